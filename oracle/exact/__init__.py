@@ -1,0 +1,1 @@
+"""The exact method: a master problem over placements, refined by clauses from the cells."""

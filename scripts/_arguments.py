@@ -1,0 +1,44 @@
+"""Arguments that several subcommands share."""
+
+import argparse
+import math
+from collections.abc import Callable
+from typing import Any
+
+
+def _number(kind: type, accepts: Callable[[float], bool], wanted: str) -> Callable[[str], Any]:
+    def parse(text: str) -> Any:
+        try:
+            value = kind(text)
+        except ValueError:
+            value = math.nan
+        if not (abs(value) < 2**53 and accepts(value)):
+            raise argparse.ArgumentTypeError(f"{text!r} is not {wanted}")
+        return value
+
+    return parse
+
+
+positive_int = _number(int, lambda value: value > 0, "a whole number above 0")
+positive_float = _number(float, lambda value: value > 0, "a number above 0")
+non_negative_int = _number(int, lambda value: value >= 0, "a whole number, 0 or more")
+non_negative_float = _number(float, lambda value: value >= 0, "a number, 0 or more")
+_seed = _number(int, lambda value: 0 <= value < 2**31, f"a whole number from 0 to {2**31 - 1}")
+
+
+def add_grid(parser: argparse.ArgumentParser, **options: Any) -> None:
+    text = "four_bus, a pandapower case such as case14, or a .m, .mat, .json or .xlsx file"
+    parser.add_argument("grid", metavar="GRID", help=text, **options)
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object (null for infinity)")
+
+
+def add_seed(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--seed", type=_seed, default=0, metavar="N", help="random seed (default 0)")
+
+
+def add_pmu(parser: argparse.ArgumentParser) -> None:
+    text = "add phasor angle differences, linearised at this operating point"
+    parser.add_argument("--pmu", choices=["flat", "power-flow"], help=text)

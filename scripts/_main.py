@@ -1,0 +1,76 @@
+"""Entry point. Each public module beside this one is a subcommand with `add_arguments` and `run`.
+
+Those modules import the heavy packages inside `run`, which keeps `--help` instant.
+"""
+
+import argparse
+import importlib
+import os
+import pkgutil
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from ._output import INTERRUPTED
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"gridplace: error: {message} (see `{self.prog} --help`)\n")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        print(f"gridplace {version('gridplace')}")
+        parser.exit()
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="gridplace",
+        description="Choose the measurements that keep bad data local in state estimation.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="print the version")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for found in pkgutil.iter_modules([str(Path(__file__).parent)]):
+        if not found.name.startswith("_"):
+            module = importlib.import_module(f".{found.name}", __package__)
+            text = module.__doc__ or ""
+            # An abbreviation that works today would break when a later release adds a flag.
+            command = commands.add_parser(
+                found.name, help=text.partition("\n")[0], description=text, allow_abbrev=False
+            )
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = build_parser().parse_args(argv)
+    try:
+        return _run(args)
+    except KeyboardInterrupt:
+        print("gridplace: interrupted", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails again
+        return 1
+
+
+def _run(args: argparse.Namespace) -> int:
+    from oracle import GridplaceError
+
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: print(
+            f"gridplace: warning: {message}", file=sys.stderr
+        )
+        try:
+            return args.run(args) or 0
+        except GridplaceError as error:
+            print(f"gridplace: error: {' '.join(str(error).split())}", file=sys.stderr)
+            return 1

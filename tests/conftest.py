@@ -1,0 +1,65 @@
+import functools
+import json
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import oracle
+from gridplace._main import main
+from oracle.grid import pi_admittances, plain_grid
+
+
+@pytest.fixture(scope="session")
+def data():
+    return Path(__file__).parent / "data"
+
+
+@pytest.fixture(scope="session")
+def case():
+    """Load a grid by name, once per test run."""
+    return functools.cache(oracle.load_grid)
+
+
+@pytest.fixture(scope="session")
+def placements(data):
+    """Placements with beta and rho per arc from a separate implementation, by grid and name."""
+    return json.loads((data / "placements.json").read_text())
+
+
+@pytest.fixture(scope="session")
+def random_grid():
+    """Make a seeded tree with `extra` more branches, some lossless, tapped, shifted or parallel."""
+
+    def make(seed, buses, extra=0):
+        rng = np.random.default_rng(seed)
+        ends = [(rng.integers(bus), bus) for bus in range(1, buses)]
+        ends += [tuple(rng.choice(buses, 2, replace=False)) for _ in range(extra)]
+
+        def sometimes(values, share):
+            return values * (rng.random(len(values)) < share)
+
+        reactance = rng.uniform(0.02, 0.3, len(ends))
+        resistance = sometimes(reactance * rng.uniform(0.05, 0.6, len(ends)), 0.8)
+        charging = sometimes(rng.uniform(0, 0.5, len(ends)), 0.7)
+        tap = np.exp(sometimes(rng.normal(0, 0.05, len(ends)) + 1j * rng.normal(0, 0.1, len(ends)), 0.25))
+        admittances = pi_admittances(1 / (resistance + 1j * reactance), charging, tap)
+        return plain_grid(f"random{seed}", ends, admittances, sometimes(1j * rng.uniform(0, 0.2, buses), 0.3))
+
+    return make
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run the command line in this process; the result has `code`, `out`, `err` and `json()`."""
+
+    def run(*words):
+        try:
+            code = main([str(word) for word in words])
+        except SystemExit as stop:
+            code = stop.code
+        out, err = capsys.readouterr()
+        return SimpleNamespace(code=code, out=out, err=err, json=lambda: json.loads(out))
+
+    return run
