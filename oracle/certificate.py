@@ -1,0 +1,81 @@
+"""The whole-grid certificate: beta with every unattacked state and row, not only the boundary's.
+
+Where it is under 1, no corruption of an arc's attacked and dependent rows moves any other state of a
+least-absolute-value estimate.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from tqdm import tqdm
+
+from .measures import beta_lp
+from .partition import Partition, partition
+from .problem import ROBUST_BELOW
+from .sensing import Sensing
+from .types import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """Unattacked states around an arc, with the chosen rows that touch them and no attacked state."""
+
+    states: Ints
+    r: sparse.csc_array  # states by rows
+    s: Floats  # states by dependent rows
+    inside: Bools  # per row: it touches no state beyond the region
+
+    def lower_bound(self) -> tuple[float, Floats | None]:
+        """Beta without the equations of the states beyond. Its dual, padded with zeros, fits the grid."""
+        return _beta(self.r, self.s)
+
+    def upper_bound(self) -> float:
+        """Beta from the rows inside alone. Its Z, padded with zeros, fits the grid."""
+        return _beta(self.r[:, np.flatnonzero(self.inside)], self.s)[0]
+
+
+def certified_arcs(sensing: Sensing, chosen: Bools, arcs: Iterable[int], progress: bool = False) -> list[int]:
+    """Those of the numbered `arcs` that hold over the whole grid with the `chosen` rows."""
+    shown = tqdm(list(arcs), "whole-grid certificate", unit="arc", disable=not progress, delay=2, leave=False)
+    return [int(arc) for arc in shown if _holds(partition(sensing, int(arc), chosen))]
+
+
+def _holds(parts: Partition) -> bool:
+    if not len(parts.dependent):
+        return True
+    for region in regions(parts):
+        if region.upper_bound() < ROBUST_BELOW:
+            return True
+        if region.inside.all() or region.lower_bound()[0] >= ROBUST_BELOW:
+            break
+    return False
+
+
+def regions(parts: Partition) -> Iterator[Region]:
+    """Growing regions, from the boundary states up to all that the chosen rows link to them."""
+    matrix, columns = parts.sensing.matrix, parts.sensing.columns
+    usable = np.ones(matrix.shape[0], dtype=bool) if parts.chosen is None else parts.chosen.copy()
+    usable[parts.attacked] = usable[parts.dependent] = False
+    dependent = matrix[parts.dependent]
+    states, wanted = parts.boundary_states, 0.0
+    while True:
+        rows = np.unique(columns[:, states].indices)
+        touching = matrix[rows[usable[rows]]]
+        wider = np.union1d(states, touching.indices)
+        if len(states) >= wanted or len(wider) == len(states):
+            block = touching[:, states]
+            inside = np.diff(block.indptr) == np.diff(touching.indptr)
+            yield Region(states, block.T, dependent[:, states].toarray().T, inside)
+            wanted = 1.5 * len(states)  # so that all regions together cost little more than the last
+        if len(wider) == len(states):
+            return
+        states = wider
+
+
+def _beta(r: sparse.csc_array, s: Floats) -> tuple[float, Floats | None]:
+    if s[np.bincount(r.indices, minlength=len(s)) == 0].any():  # a state that no row can answer for
+        return math.inf, None
+    return beta_lp(r.tocsr(), s)
