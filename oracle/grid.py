@@ -47,6 +47,7 @@ class Grid:
     base_kv: Floats  # per bus; 0 where the model does not say
     operation: Operation | None = None
     fused: dict[str, str] = field(default_factory=dict)  # bus joined by closed switches -> its name here
+    net_index: dict[str, int] | None = None  # bus -> its index in the pandapower net, if there is one
 
     def __post_init__(self) -> None:
         if len(self.buses) > MAX_BUSES:

@@ -1,0 +1,79 @@
+"""Grids from names, files and pandapower nets. Only the last two kinds of source import pandapower."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+from ..errors import GridError
+from ..files import read_bytes
+from ..grid import Grid
+from ..text import decode
+from .matpower import case_grid
+from .mfile import read_m
+from .named import NAMES, NUMBERED_CASES, four_bus, named_net, unknown_name
+
+__all__ = ["load_grid", "load_net"]
+
+_SUFFIXES = (".m", ".mat", ".json", ".xlsx")
+_PICKLES = (".p", ".pkl", ".pickle")
+
+
+def load_grid(source: Any) -> Grid:
+    """The grid of a name, a path (.m, .mat, pandapower .json or .xlsx), a pandapower net or a Grid.
+
+    A net is left unchanged, and nothing in a file is run.
+    """
+    return load_grid_and_net(source)[0]
+
+
+def load_grid_and_net(source: Any) -> tuple[Grid, Any | None]:
+    """`load_grid` and `load_net` from one reading."""
+    net = load_net(source)
+    if net is None:
+        return _without_pandapower(source), None
+    from .net import net_grid
+
+    if net is source:
+        return net_grid(net, net.name if isinstance(net.get("name"), str) and net.name else "net"), net
+    return net_grid(net, Path(source).stem, numbers_in_names=source in NUMBERED_CASES), net
+
+
+def _without_pandapower(source: Any) -> Grid:
+    if isinstance(source, Grid):
+        return source
+    if source == "four_bus":
+        return four_bus()
+    path = Path(source)
+    if path.suffix.lower() == ".m":
+        return case_grid(read_m(decode(read_bytes(path)), str(path)), path.stem)
+    from .matfile import read_mat
+
+    return case_grid(read_mat(read_bytes(path), str(path)), path.stem)
+
+
+def load_net(source: Any) -> Any | None:
+    """The pandapower net behind what `load_grid` takes; None for a Grid, four_bus and MATPOWER files."""
+    if "pandapower" in sys.modules and isinstance(source, sys.modules["pandapower"].pandapowerNet):
+        return source
+    if isinstance(source, Grid):
+        return None
+    if not isinstance(source, str | os.PathLike):
+        raise GridError(f"a {type(source).__name__} is not a grid: give a name, a path or a pandapower net")
+    if source in NAMES:
+        return None if source == "four_bus" else named_net(str(source))
+    path = Path(source)
+    suffix = path.suffix.lower()
+    if suffix in _PICKLES:
+        raise GridError(
+            f"{path} is a pickle, and loading one runs code: save the net with pandapower.to_json"
+        )
+    if suffix not in _SUFFIXES:
+        if not suffix and len(path.parts) <= 1 and not os.path.isfile(path):
+            raise unknown_name(os.fspath(source))
+        raise GridError(f"cannot read {path} as a grid: give a file that ends in {', '.join(_SUFFIXES)}")
+    if suffix in (".m", ".mat"):
+        return None
+    from .netfile import read_excel_net, read_json_net
+
+    return (read_json_net if suffix == ".json" else read_excel_net)(read_bytes(path), str(path))

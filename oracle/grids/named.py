@@ -1,0 +1,66 @@
+"""The grids that have a name. Listing them here spares a mistyped name the import of pandapower."""
+
+import difflib
+from typing import Any
+
+from ..errors import GridError
+from ..grid import Grid, pi_admittances, plain_grid
+
+# Converted from MATPOWER, with its bus numbers in `net.bus.name`.
+NUMBERED_CASES = (
+    *("case4gs", "case5", "case6ww", "case9", "case11_iwamoto", "case14", "case24_ieee_rts", "case30"),
+    *("case_ieee30", "case33bw", "case39", "case57", "case89pegase", "case118", "case145"),
+    *("case_illinois200", "case300", "case1354pegase", "case1888rte", "case2848rte", "case2869pegase"),
+    *("case3120sp", "case6470rte", "case6495rte", "case6515rte", "case9241pegase"),
+    *("GBreducednetwork", "GBnetwork", "iceland"),
+)
+OTHER_CASES = (
+    *("create_cigre_network_hv", "create_cigre_network_mv", "create_cigre_network_lv"),
+    *("create_dickert_lv_network", "create_synthetic_voltage_control_lv_network", "create_kerber_dorfnetz"),
+    *(
+        f"create_kerber_{kind}_{number}"
+        for kind in ("landnetz_freileitung", "landnetz_kabel", "vorstadtnetz_kabel")
+        for number in (1, 2)
+    ),
+    *(
+        f"kb_extrem_{kind}{trafo}"
+        for kind in ("landnetz_freileitung", "landnetz_kabel", "dorfnetz")
+        for trafo in ("", "_trafo")
+    ),
+    *(f"kb_extrem_vorstadtnetz_{kind}" for kind in ("1", "2", "trafo_1", "trafo_2")),
+    *("example_simple", "example_multivoltage", "ieee_european_lv_asymmetric", "lv_schutterwald"),
+    *("mv_oberrhein", "panda_four_load_branch", "four_loads_with_branches_out", "simple_four_bus_system"),
+    "simple_mv_open_ring_net",
+)
+NAMES = ("four_bus", *NUMBERED_CASES, *OTHER_CASES)
+
+
+def four_bus() -> Grid:
+    """The example of Glista and Sojoudi."""
+    return plain_grid("four_bus", [(0, 1), (1, 2), (2, 3)], pi_admittances([5 - 20j] * 3, 0.5))
+
+
+def named_net(name: str) -> Any:
+    import random
+
+    from .quiet import quiet
+
+    state = random.getstate()
+    with quiet(f"cannot build {name}", "upgrade pandapower"):
+        import pandapower.networks
+
+        random.seed(0)  # the Kerber grids draw their cable types
+        try:
+            return getattr(pandapower.networks, name)()
+        finally:
+            random.setstate(state)
+
+
+def unknown_name(name: str) -> GridError:
+    lower = {known.lower(): known for known in NAMES}
+    close = [lower[match] for match in difflib.get_close_matches(name.lower(), lower, cutoff=0.5)]
+    hint = f"did you mean {', '.join(close)}? Give" if close else "give"
+    return GridError(
+        f"unknown grid {name!r}: {hint} four_bus, a pandapower case such as case14, "
+        "or the path of a .m, .mat, .json or .xlsx file"
+    )
