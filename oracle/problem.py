@@ -17,6 +17,7 @@ from .types import Bools, Floats
 
 if TYPE_CHECKING:
     from .cells import Cells
+    from .observability import Gram
 
 ROBUST_BELOW = 1 - 1e-6  # values of exactly 1 occur, so the margin matters
 WEIGHT_STEP = 1e-3
@@ -95,6 +96,14 @@ class Problem:
         from .cells import build_cells
 
         return build_cells(self.sensing, whole_grid=self.certificate == "whole-grid")
+
+    @cached_property
+    def gram(self) -> "Gram":
+        from .cells import check_size
+        from .observability import Gram
+
+        check_size(self.sensing)
+        return Gram(self.sensing.matrix)
 
     @cached_property
     def required_rows(self) -> Bools:

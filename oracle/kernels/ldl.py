@@ -1,0 +1,145 @@
+"""A sparse LDLᵀ factor of AᵀA − shift·I over the chosen rows, kept up to date as rows come and go.
+
+The pattern is that of all candidates, so it never changes. States are in elimination order.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..types import Bools, Floats, Ints
+from .jit import kernel
+
+
+class Factor(NamedTuple):
+    row_start: Ints  # A, by rows with sorted states
+    row_state: Ints
+    row_value: Floats
+    start: Ints  # L, by columns; each begins with its diagonal, which holds D
+    state: Ints
+    value: Floats
+
+
+@kernel
+def _add_outer(factor: Factor, states: Ints, values: Floats, scale: float) -> None:
+    for first in range(len(states)):
+        share = scale * values[first]
+        if share != 0.0:
+            entry = factor.start[states[first]]
+            for second in range(first, len(states)):
+                while factor.state[entry] != states[second]:
+                    entry += 1
+                factor.value[entry] += share * values[second]
+
+
+@kernel
+def _multiply(factor: Factor, symmetric: Floats, states: Ints, values: Floats, product: Floats) -> float:
+    """product = M[states, states] @ values for M stored on the factor's pattern; returns values @ product."""
+    product[: len(states)] = 0.0
+    form = 0.0
+    for first in range(len(states)):
+        entry = factor.start[states[first]]
+        product[first] += symmetric[entry] * values[first]
+        for second in range(first + 1, len(states)):
+            while factor.state[entry] != states[second]:
+                entry += 1
+            product[first] += symmetric[entry] * values[second]
+            product[second] += symmetric[entry] * values[first]
+        form += product[first] * values[first]
+    return form
+
+
+@kernel
+def factorise(factor: Factor, chosen: Bools, shift: float, least_pivot: float) -> Ints:
+    """Factor afresh. Returns the states whose pivot was too small; they are left out (D infinite)."""
+    start, states = factor.start, len(factor.start) - 1
+    factor.value[:] = 0.0
+    for row in range(len(chosen)):
+        if chosen[row]:
+            first, last = factor.row_start[row], factor.row_start[row + 1]
+            _add_outer(factor, factor.row_state[first:last], factor.row_value[first:last], 1.0)
+    failed, count = np.empty(states, np.int64), 0
+    for state in range(states):
+        pivot = factor.value[start[state]] - shift
+        if pivot <= least_pivot:
+            failed[count], pivot = state, np.inf
+            count += 1
+        factor.value[start[state]] = pivot
+        column = factor.value[start[state] + 1 : start[state + 1]]
+        for entry in range(len(column)):
+            column[entry] /= pivot
+        if pivot < np.inf:
+            _add_outer(factor, factor.state[start[state] + 1 : start[state + 1]], column, -pivot)
+    return failed[:count]
+
+
+@kernel
+def back_substitute(factor: Factor, vector: Floats, first: int, last: int) -> None:
+    """Solve Lᵀx = vector in place, for the states from `last` down to `first`."""
+    for state in range(last, first - 1, -1):
+        total = vector[state]
+        for entry in range(factor.start[state] + 1, factor.start[state + 1]):
+            total -= factor.value[entry] * vector[factor.state[entry]]
+        vector[state] = total
+
+
+@kernel
+def leverages(factor: Factor) -> Floats:
+    """aᵀ(LDLᵀ)⁻¹a for every row a, from the inverse's entries on the pattern (Takahashi's equations)."""
+    start = factor.start
+    inverse, product = np.zeros(len(factor.value)), np.zeros(len(start))
+    for state in range(len(start) - 2, -1, -1):
+        first, last = start[state] + 1, start[state + 1]
+        form = _multiply(factor, inverse, factor.state[first:last], factor.value[first:last], product)
+        inverse[first - 1] = 1.0 / factor.value[first - 1] + form
+        for entry in range(first, last):
+            inverse[entry] = -product[entry - first]
+    result = np.empty(len(factor.row_start) - 1)
+    for row in range(len(result)):
+        first, last = factor.row_start[row], factor.row_start[row + 1]
+        result[row] = _multiply(factor, inverse, factor.row_state[first:last], factor.row_value[first:last], product)
+    return result
+
+
+@kernel
+def sweep(factor: Factor, row: int, sign: float, work: Floats, solved: Floats) -> float:
+    """Add sign·aaᵀ to the factor and return a's leverage before that; with sign 0 only the latter.
+
+    `work` is zero before and after. A non-empty `solved` receives D⁻¹L⁻¹a of the old factor.
+    """
+    start, value = factor.start, factor.value
+    for entry in range(factor.row_start[row], factor.row_start[row + 1]):
+        work[factor.row_state[entry]] = factor.row_value[entry]
+    state, leverage = factor.row_state[factor.row_start[row]], 0.0
+    while True:
+        part, pivot = work[state], value[start[state]]
+        if part != 0.0:
+            work[state] = 0.0
+            leverage += part * part / pivot
+            if len(solved):
+                solved[state] = part / pivot
+            value[start[state]] = pivot + sign * part * part
+            share = sign * part / value[start[state]]
+            sign *= pivot / value[start[state]]
+            for entry in range(start[state] + 1, start[state + 1]):
+                work[factor.state[entry]] -= part * value[entry]
+                value[entry] += share * work[factor.state[entry]]
+        if start[state] + 1 == start[state + 1]:
+            return leverage
+        state = factor.state[start[state] + 1]
+
+
+@kernel
+def update(factor: Factor, row: int, sign: float, work: Floats, leverage: Floats) -> float:
+    """Add or remove a row, also in `leverage` unless that is empty. Returns the determinant's ratio."""
+    if len(leverage):
+        solved = np.zeros(len(work))
+        ratio = 1.0 + sign * sweep(factor, row, 0.0, work, solved)
+        back_substitute(factor, solved, 0, len(work) - 1)
+        scale = sign / ratio
+        for other in range(len(leverage)):
+            product = 0.0
+            for entry in range(factor.row_start[other], factor.row_start[other + 1]):
+                product += factor.row_value[entry] * solved[factor.row_state[entry]]
+            leverage[other] -= scale * product * product
+    return 1.0 + sign * sweep(factor, row, sign, work, work[:0])
