@@ -1,5 +1,6 @@
 """Measurement lists in CSV or xlsx: the sheet of candidates, placements, costs and arc weights."""
 
+import difflib
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -83,6 +84,10 @@ def _measurement_sheet(path: PathLike) -> Table:
         headerless=lambda text: re.match(r"[vpqa]:\w*\d", tidy_id(text)),
     )
     _check_version(table)
+    for name in {"installed", "unavailable", "cost"} - set(table.columns):
+        near = [other for other in table.others if name in other.split("_")]
+        for other in near + difflib.get_close_matches(name, table.others, cutoff=0.8):
+            raise FileError(f"{path} has a column {other!r} but none named {name}: rename or remove it")
     if table.others and not {"installed", "unavailable", "cost"} & set(table.columns):
         # One of them may say which rows count, so taking every row could be wrong.
         unknown = [name for name in table.others if name not in (*_PLACE_COLUMNS, *_REMARKS)]

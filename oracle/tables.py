@@ -161,6 +161,9 @@ def read_table(
         at = next((at for at, (_, cells) in enumerate(lines) if _starts_data(cells, headerless)), None)
         if at is None:
             raise FileError(f"{path} has no header row with {', '.join(required)}: add one above the data")
+        for line, cells in lines[:at]:
+            if re.fullmatch(r"\S{0,3}\d+\S*", "".join(map(str, cells))):  # a mistyped first row, not a title
+                raise FileError(f"{place} {line}: neither a header nor data; correct or remove it")
         indent = next(column for column, cell in enumerate(lines[at][1]) if cell != "")
         columns, lines = [*[None] * indent, *required], lines[at:]
     rows = []

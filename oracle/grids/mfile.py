@@ -21,7 +21,7 @@ _INDEX_FUNCTIONS = {
     "PC1=11 PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF",
 }
 _ASSIGNMENT = re.compile(rf"(?:({NAME})\s*([({{][^=]*)?|\[([^]=]*)\]\s*)=(?!=)\s*(.*)", re.DOTALL)
-_HARMLESS = re.compile(rf"(disp|fprintf|warning)\s*\(.*\)|clc|format\b.*|{NAME}\.\w+", re.DOTALL)
+_HARMLESS = re.compile(r"(disp|fprintf|warning)\s*\(.*\)|clc|format [a-z ]+", re.DOTALL)
 _RUNS_TEXT = re.compile(r"\b(eval|evalc|evalin|assignin|feval)\b")
 _PLAIN_ROW = re.compile(r"[-+.\deE\s,]*", re.ASCII)
 _BLOCKS = ("if", "for", "parfor", "while", "switch", "try")

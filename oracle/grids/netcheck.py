@@ -45,6 +45,12 @@ def check_net(net: Any, name: str) -> None:
     require("bus", in_range, f"needs an index from 0 to {MAX_BUS_INDEX}; renumber with reindex_buses")
     require("bus", (net.bus.vn_kv > 0) | ~net.bus.in_service, "needs a vn_kv above 0")
     require("tcsc", ~net.tcsc.in_service.astype(bool), "has no fixed admittance; replace it by an impedance")
+    short, resistive = net.trafo.vk_percent.abs(), net.trafo.vkr_percent.abs()
+    require(
+        "trafo",
+        (short > 0) & (short >= resistive),
+        "needs a vk_percent above 0, and no less than vkr_percent",
+    )
 
     switch = net.switch
     require("switch", switch.et.isin(SWITCHED), f"needs one of {', '.join(SWITCHED)} under et")

@@ -77,7 +77,6 @@ def per_unit(net: Any) -> PerUnit:
     build_bus._calc_shunts_and_add_on_ppc(net, ppc)
 
     lookups, bus, branch = net["_pd2ppc_lookups"], ppc["bus"], ppc["branch"]
-    tt, ff, ft, tf = branch_vectors(branch, len(branch))
     return PerUnit(
         node_of=lookups["bus"],
         star_nodes=lookups["bus"][lookups["aux"].get("trafo3w", [])],
@@ -86,9 +85,20 @@ def per_unit(net: Any) -> PerUnit:
         demand=(bus[:, idx_bus.PD] + 1j * bus[:, idx_bus.QD]) / net.sn_mva,
         elements=[element for table in lookups["branch"] for element in _elements(net, table)],
         ends=branch[:, [idx_brch.F_BUS, idx_brch.T_BUS]].real.astype(np.int64),
-        admittances=np.stack([ff, ft, tf, tt], axis=-1).reshape(-1, 2, 2),
+        admittances=_admittances(branch),
         in_service=branch[:, idx_brch.BR_STATUS] != 0,
     )
+
+
+def _admittances(branch: Floats) -> Complexes:
+    """NaN for a branch without an impedance, on which pandapower would fail without naming it."""
+    impedance = branch[:, idx_brch.BR_R] + 1j * branch[:, idx_brch.BR_X]
+    others = branch[:, [idx_brch.BR_G, idx_brch.BR_B, idx_brch.TAP, idx_brch.SHIFT]].sum(axis=1)
+    usable = np.isfinite(impedance + others) & (impedance != 0)
+    tt, ff, ft, tf = branch_vectors(branch[usable], usable.sum())
+    admittances = np.full((len(branch), 2, 2), np.nan, dtype=complex)
+    admittances[usable] = np.stack([ff, ft, tf, tt], axis=-1).reshape(-1, 2, 2)
+    return admittances
 
 
 def _elements(net: Any, table: str) -> list[Element]:

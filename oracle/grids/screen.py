@@ -17,7 +17,7 @@ _DATA_CLASSES = {
     "shapely": "Point|LineString|Polygon",
     r"geopandas\.geodataframe": "GeoDataFrame",
 }
-_OWN_MODULES = r"pandapower\.(control|timeseries|protection)(\.[a-z]\w*)*"
+_OWN_MODULES = r"pandapower\.(control|timeseries|protection)(\.[A-Za-z]\w*)*"
 _TABLE_KEYS = {
     *("_module", "_class", "_object", "orient", "dtype", "typ", "is_multiindex", "is_multicolumn"),
     *("index_name", "index_names", "column_name", "column_names"),

@@ -1,0 +1,141 @@
+import dataclasses
+
+import openpyxl
+import pytest
+
+import oracle
+from oracle import FileError
+from oracle.export import save_placement
+from oracle.placement import resolve
+from oracle.sheets import Inventory, read_inventory, read_placement, read_weights
+from oracle.tables import read_table
+
+FILLED = Inventory(("v:10", "p:10->20"), ("q:35->7",), {"v:10": 0.0, "p:35": 1250.5})
+CLEAN = "id,installed,unavailable,cost\nv:10,yes,,0\np:10->20,yes,,\nq:35->7,,yes,\np:35,,,1250.5\n"
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(content, encoding="utf-8"):
+        (tmp_path / "sheet.csv").write_bytes(content.encode(encoding))
+        return tmp_path / "sheet.csv"
+
+    return save
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+def test_version_1_files(data, suffix):
+    assert read_inventory(data / f"sheet_v1.{suffix}") == FILLED
+    placement = oracle.load_placement(data / f"placement_v1.{suffix}")
+    assert placement == oracle.Placement(FILLED.installed, "ring", oracle.load_grid(data / "ring.m").topology)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_encodings(saved, encoding):
+    assert read_inventory(saved(f"Zähler\n{CLEAN}".replace("\n", "\r\n"), encoding)) == FILLED
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        CLEAN.replace(",", ";").replace("1250.5", "1.250,50 €"),
+        "sep=|\n" + CLEAN.replace(",", "|"),
+        CLEAN.replace(",", "\t").replace("yes", "TRUE"),
+        CLEAN.replace(",", " , ").replace("yes", "1.0").replace("->", " → ").upper(),
+        CLEAN.replace("1250.5", '"1,250.50"').replace("cost", "Cost (USD)"),
+        f"Meters, north; 2026\n\n{CLEAN},,,\n# checked\n{CLEAN}Total,,,1250.5\n",
+        "".join(f",{line},\n" for line in CLEAN.splitlines()),
+        CLEAN.replace("unavailable,cost", "unavailable,cost,owner").replace(",0\n", ',0,"a,\nb"\n'),
+    ],
+)
+def test_ordinary_forms_read_alike(saved, text):
+    assert read_inventory(saved(text)) == FILLED
+
+
+@pytest.mark.parametrize("header", ["", "id\n", "Measurement\n", "My meters\n\n"])
+def test_one_column_lists(saved, header):
+    assert read_placement(saved(f"{header}v:1\n P:1->2#2\nv:1\n")).measurements == ("v:1", "p:1->2#2")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (CLEAN.replace("yes", "maybe"), "line 2: installed is 'maybe'"),
+        (CLEAN.replace("1250.5", "1250,5"), "line 5: more cells"),
+        (CLEAN.replace("1250.5", '"1,250"'), "line 5: cost 1,250 may mean 1.25 or 1250"),
+        (CLEAN.replace(",", ";").replace("1250.5", "1.250"), "may mean"),
+        (CLEAN.replace("1250.5", "-1"), "0 or more"),
+        (CLEAN.replace("1250.5", "nan"), "plain number"),
+        (CLEAN.replace("1250.5", '"12'), "line 5: .* quotation"),
+        (CLEAN.replace(",,yes", ",yes,yes"), "line 4: .* both"),
+        (CLEAN.replace("yes,,", ",,"), "marks no measurement"),
+        (CLEAN.replace("cost", "Installed"), "two columns mean installed"),
+        (CLEAN.replace("unavailable", "unavailble"), "'unavailble'.* unavailable"),
+        (CLEAN + "v:10,no,,0\n", "line 6: v:10 is listed again"),
+        (CLEAN + ",yes,,\n", "line 6: id is ''"),
+        ("id,present\nv:1,no\n", "'present'"),
+        ("v:1,no\nv:2,yes\n", "line 1: more cells"),
+        ("v1\nv:2\n", "line 1"),
+        ("id,gridplace_format\nv:1,2\n", "upgrade gridplace"),
+        ("", "no header"),
+        ("id\n", "no rows"),
+    ],
+)
+def test_doubtful_sheets_are_refused(saved, text, message):
+    with pytest.raises(FileError, match=message):
+        read_placement(saved(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("a;b\n1.020;0.98", [1.02, 0.98]),
+        ("a;b\n1.020;0,98", [1020, 0.98]),
+        ("a,b\n1.020,-1e3", [1.02, -1000]),
+    ],
+)
+def test_other_numbers_settle_the_decimal_mark(saved, text, values):
+    assert [[row.number("a"), row.number("b")] for row in read_table(saved(text), ["a", "b"])] == [values]
+
+
+def test_workbooks(tmp_path):
+    path, book = tmp_path / "sheet.xlsx", openpyxl.Workbook()
+    book.active.append(["Read me"])
+    sheet = book.create_sheet("meters")
+    for row in [
+        ["Title"],
+        [],
+        [None, "ID", "Installed", "Cost"],
+        [None, "v:1", True, 1.234, None, "a remark"],
+    ]:
+        sheet.append(row)
+    book.save(path)
+    assert read_inventory(path) == Inventory(("v:1",), (), {"v:1": 1.234})
+    sheet["D4"] = "=1+1"
+    book.save(path)
+    with pytest.raises(FileError, match="sheet meters, row 4: a formula"):
+        read_inventory(path)
+    book.copy_worksheet(sheet)
+    book.save(path)
+    with pytest.raises(FileError, match="several sheets"):
+        read_inventory(path)
+
+
+@pytest.mark.parametrize("text", ["Arc;Weight\n1->2;2,5\n2->1;\n", "1 -> 2,2.5\n"])
+def test_weights(saved, text):
+    assert read_weights(saved(text)) == {"1->2": 2.5}
+
+
+@pytest.mark.parametrize("suffix", ["json", "csv", "xlsx"])
+def test_placements_come_back_and_stay_with_their_grid(tmp_path, random_grid, suffix):
+    grid = dataclasses.replace(random_grid(3, 5, extra=4), name="=1+1")
+    sensing, path = oracle.sensing_matrix(grid, "flat"), tmp_path / f"placement.{suffix}"
+    placement = oracle.Placement(sensing.ids[::-2][::-1], grid.name, grid.topology, "flat")
+    save_placement(grid, placement, path)
+    assert oracle.load_placement(path) == placement
+    with pytest.raises(oracle.PlacementError, match="was made for"):
+        resolve(oracle.load_grid("four_bus"), oracle.load_placement(path))
+    if suffix == "csv":
+        assert ",=" not in path.read_text()
+    if suffix == "xlsx":
+        assert {cell.data_type for row in openpyxl.load_workbook(path).active for cell in row} <= {"s", "n"}
