@@ -119,6 +119,15 @@ def test_arcs_claimed_within_a_tolerance_are_cut_off(case, placements, monkeypat
     assert outcome.bound == stated["robust"] == 2
 
 
+def test_a_beta_of_exactly_one_is_not_robust(random_grid):
+    grid, limits = random_grid(21, 3), {"min_measurements": 10, "required": ["v:1", "v:3"]}
+    worst, (chosen, *_) = optima_by_brute_force(paper(grid, objective="worst", **limits))
+    assert worst == pytest.approx(1, abs=1e-12)
+    ids = oracle.sensing_matrix(grid).names(chosen)
+    problem = paper(grid, required=ids, max_measurements=len(ids))
+    assert solve_milp(problem).bound == scorer(problem)(chosen) < len(grid.arcs)
+
+
 def test_a_budget_missed_by_less_than_the_solver_sees_is_kept(random_grid):
     grid = random_grid(0, 2)
     ids = oracle.sensing_matrix(grid).ids

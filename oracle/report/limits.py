@@ -1,0 +1,41 @@
+"""What can be checked about a report or a plot before any long work."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..errors import FileError, PlacementError, ProblemError
+from ..files import PathLike, check_writable
+from ..grid import Grid
+
+if TYPE_CHECKING:
+    from ..audit import Audit
+
+MAX_BUSES = 2_000
+MAX_ARCS = 8_000
+SUFFIXES = {"report": (".html", ".htm"), "plot": (".png", ".svg")}
+
+
+def check_report(grid: Grid, path: PathLike, *, kind: str | None = None) -> None:
+    """Raise unless `grid` can be drawn and saved at `path`, as a "report", a "plot" or (None) either."""
+    suffixes = SUFFIXES[kind] if kind else SUFFIXES["report"] + SUFFIXES["plot"]
+    if Path(path).suffix.lower() not in suffixes:
+        raise FileError(
+            f"cannot write a {kind or 'report'} as {path}: end the name in {' or '.join(suffixes)}"
+        )
+    if len(grid.buses) > MAX_BUSES or len(grid.arcs) > MAX_ARCS:
+        raise ProblemError(
+            f"{grid.name} has {len(grid.buses):,} buses and {len(grid.arcs):,} arcs, and a report or plot "
+            f"shows at most {MAX_BUSES:,} and {MAX_ARCS:,}: leave it out, and use --json for the figures"
+        )
+    check_writable(path)
+
+
+def check_comparable(after: "Audit", before: "Audit | None") -> None:
+    if before is not None and (before.grid.buses, before.grid.arc_ids) != (
+        after.grid.buses,
+        after.grid.arc_ids,
+    ):
+        raise PlacementError(
+            f"before is an audit of {before.grid.name}, whose buses or branches differ from those of "
+            f"{after.grid.name}: audit both placements on one grid"
+        )

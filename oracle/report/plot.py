@@ -1,0 +1,115 @@
+"""The picture of a placement as a PNG or SVG file."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..files import PathLike, atomic_path, write_text
+from .drawing import legend, panels
+from .limits import check_comparable, check_report
+from .page import printable, svg_text
+from .shapes import INK, OUTLINE, Disc, Label, Line, Picture, Polygon
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ..audit import Audit
+
+MAX_PIXELS = 30e6
+MAX_ARCS_WITH_VALUES = 1_000
+
+
+def write_plot(path: PathLike, after: "Audit", before: "Audit | None" = None) -> None:
+    """Draw the grid with its arcs by beta and its meters, beside the `before` state if given."""
+    import matplotlib.style
+    from matplotlib.figure import Figure
+
+    check_report(after.grid, path, kind="plot")
+    check_comparable(after, before)
+    pictures = panels(after, before, values=after.arcs <= MAX_ARCS_WITH_VALUES)
+    key = legend(after, before)
+
+    # One inch to a typical branch. Headings and legend grow with the picture.
+    size = next(iter(pictures.values())).size
+    cell = max(size.real, 4.2)
+    columns = len(pictures) if cell < 2 * size.imag and cell < 12 else 1
+    width = max(cell * columns, key.size.real)
+    zoom = max(1, width / 9.5)
+    row_height = size.imag + 0.3 * zoom
+    height = (0.4 + key.size.imag + 0.1) * zoom + row_height * len(pictures) / columns
+
+    with matplotlib.style.context("default"):
+        sheet = Figure(figsize=(width, height))
+        title = Label(0j, printable(after.grid.name)[:70], 0.17, bold=True)
+        _draw(sheet, Picture(0j, [title]), complex(width / 2, 0.2 * zoom), zoom)
+        for place, (heading, picture) in enumerate(pictures.items()):
+            row, column = divmod(place, columns)
+            top = complex((column + 0.5) * width / columns, 0.4 * zoom + row * row_height)
+            _draw(sheet, Picture(0j, [Label(0.12j, heading, 0.14)]), top, zoom)
+            _draw(sheet, picture, top + 0.3j * zoom - size.real / 2, 1)
+        _draw(sheet, key, complex(width - key.size.real * zoom, 0) / 2 + (height - 0.55 * zoom) * 1j, zoom)
+        if Path(path).suffix.lower() == ".svg":
+            write_text(path, svg_text(sheet))
+        else:
+            dpi = min(170, math.sqrt(MAX_PIXELS / (width * height)), 30_000 / max(width, height))
+            with atomic_path(path) as scratch:
+                sheet.savefig(scratch, format="png", dpi=dpi, metadata={"Software": None})
+
+
+def _draw(sheet: "Figure", picture: Picture, corner: complex, zoom: float) -> None:
+    """Put the picture on the sheet, `corner` inches from its upper left."""
+    from matplotlib import collections, patches, transforms
+
+    flip = (
+        transforms.Affine2D().scale(zoom, -zoom).translate(corner.real, sheet.get_figheight() - corner.imag)
+    )
+    place, points = flip + sheet.dpi_scale_trans, 72 * zoom
+
+    def xy(point: complex) -> tuple[float, float]:
+        return point.real, point.imag
+
+    lines = [shape for shape in picture.shapes if isinstance(shape, Line)]
+    for colour, width, dashes in dict.fromkeys((line.colour, line.width, line.dashes) for line in lines):
+        alike = [line for line in lines if (line.colour, line.width, line.dashes) == (colour, width, dashes)]
+        pattern = (0, tuple(length / width for length in dashes)) if dashes else "solid"
+        sheet.add_artist(
+            collections.LineCollection(
+                [(xy(line.start), xy(line.end)) for line in alike],
+                colors=colour,
+                linewidths=width * points,
+                linestyles=[pattern],
+                capstyle="butt",
+                transform=place,
+                zorder=1,
+            )
+        )
+    areas = [shape for shape in picture.shapes if isinstance(shape, Disc | Polygon)]
+    outlines = [
+        patches.Circle(xy(area.centre), area.radius)
+        if isinstance(area, Disc)
+        else patches.Polygon([xy(point) for point in area.corners])
+        for area in areas
+    ]
+    sheet.add_artist(
+        collections.PatchCollection(
+            outlines,
+            facecolors=[area.fill for area in areas],
+            edgecolors=[area.edge for area in areas],
+            linewidths=OUTLINE * points,
+            transform=place,
+            zorder=2,
+        )
+    )
+    for label in picture.shapes:
+        if isinstance(label, Label):
+            sheet.text(
+                *xy(label.at),
+                label.text,
+                size=max(label.size * points, 1),
+                weight="bold" if label.bold else "normal",
+                color=INK,
+                ha="left" if label.anchor == "start" else "center",
+                va="center_baseline",
+                parse_math=False,
+                transform=place,
+            )
