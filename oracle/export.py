@@ -75,7 +75,8 @@ def measurement_table(grid: Grid, placement: Iterable[str], voltage: ArrayLike |
     index = _net_index(grid)
     sensing, chosen = resolve(grid, placement)
     readings = _readings(sensing, voltage)
-    rows, left_out = [], []
+    rows: list[tuple[Any, ...]] = []
+    left_out = []
     for row in np.flatnonzero(chosen):
         name, quantity, bus, branch = sensing.candidates[row]
         value, power_std = readings[row] * grid.base_mva, STD_DEV * grid.base_mva
@@ -187,4 +188,30 @@ def installed_measurements(net: Any, *, grid: Grid | None = None) -> Placement:
         raise GridError("only a pandapower net has a measurement table: give the measurements as a sheet")
     sensing = sensing_matrix(grid)
     ids = measurement_ids(grid, loaded.measurement, strict=False)
+    _warn_of_partial_injections(grid, loaded, ids)
     return Placement.of(sensing, sensing.mask(name for name in ids if name))
+
+
+def _warn_of_partial_injections(grid: Grid, net: Any, ids: list[str]) -> None:
+    """pandapower takes the metered buses of a fused group for the whole group, and so does the placement."""
+    group = {bus: grid.fused.get(name, name) for name, bus in _net_index(grid).items()}
+    feeding: dict[str, set[int]] = {}
+    for table in ("load", "sgen", "gen", "ext_grid", "storage", "motor", "ward", "xward"):
+        for bus in net[table].bus[net[table].in_service.astype(bool)]:
+            feeding.setdefault(group[bus], set()).add(bus)
+    metered: dict[str, set[int]] = {}
+    for name, (_, row) in zip(ids, _records(net.measurement), strict=True):
+        # A row that is named by its id comes from `measurement_table`, and holds the whole group's power.
+        if name.startswith(("p", "q")) and row["element_type"] == "bus" and row.get("name") != name:
+            metered.setdefault(name, set()).add(int(row["element"]))
+    partial = [
+        name
+        for name, buses in metered.items()
+        if group[min(buses)] in grid.fused.values() and feeding.get(group[min(buses)], set()) - buses
+    ]
+    if partial:
+        warnings.warn(
+            f"{some(partial)}: counted as installed, but closed switches join the bus to another whose load "
+            "or generation has no meter; clear the mark unless the reading covers both",
+            stacklevel=3,
+        )

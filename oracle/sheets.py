@@ -25,7 +25,6 @@ _ID = re.compile(rf"[vpq]:{_BUS}|[pqa]:{_ARC.pattern}(?:#\d+)?")
 _ALIASES = dict.fromkeys(("ids", "measurement", "measurements", "measurement_id", "measurement_ids"), "id")
 _ALIASES |= {"costs": "cost", "price": "cost", "required": "installed", "forbidden": "unavailable"}
 _REMARKS = ("name", "note", "notes", "comment", "comments", "remark", "remarks", "description")
-_SUMS = ("total", "totals", "sum", "subtotal", "grand total")
 
 _Value = TypeVar("_Value")
 
@@ -51,7 +50,8 @@ def read_placement(path: PathLike) -> Placement:
     inventory = _inventory(table)
     if not inventory.installed:
         raise FileError(f"{path} marks no measurement as installed: write yes in the column installed")
-    grid, topology = _setting(table, "grid"), _setting(table, "topology")
+    grid = next((row.text("grid") for row in table if row.text("grid")), None)
+    topology = _setting(table, "topology")
     return Placement(inventory.installed, grid, topology and topology.removeprefix("t"), inventory.pmu)
 
 
@@ -66,6 +66,8 @@ def read_weights(path: PathLike) -> dict[str, float]:
     )
     _check_version(table)
     weights = _by_key(table, "arc", _ARC, "3->4", lambda row: _amount(row, "weight"))
+    if set(weights.values()) == {None}:
+        raise FileError(f"{path} gives no weight: write one beside each arc that matters more or less")
     return {arc: weight for arc, weight in weights.items() if weight is not None}
 
 
@@ -108,7 +110,7 @@ def _inventory(table: Table) -> Inventory:
 
     entries = _by_key(table, "id", _ID, "v:3 or p:3->4", read)
     pmu = _setting(table, "pmu")
-    if pmu is not None and (pmu := pmu.lower()) not in OPERATING_POINTS:
+    if pmu is not None and pmu not in OPERATING_POINTS:
         raise FileError(f"{table.source}: pmu is {pmu!r}; write {' or '.join(OPERATING_POINTS)}")
     return Inventory(
         installed=tuple(name for name, entry in entries.items() if entry[0]),
@@ -123,8 +125,6 @@ def _by_key(
 ) -> dict[str, _Value]:
     values: dict[str, _Value] = {}
     for row in table:
-        if row.text(column).casefold().rstrip(":") in _SUMS:
-            continue
         key = tidy_id(row.text(column))
         if not pattern.fullmatch(key):
             raise row.error(
@@ -147,7 +147,7 @@ def _amount(row: Row, column: str) -> float | None:
 
 def _setting(table: Table, column: str) -> str | None:
     """The value of a column that holds for the whole sheet. Rows added by hand may leave it empty."""
-    values = sorted({row.text(column) for row in table} - {""})
+    values = sorted({row.text(column).lower() for row in table} - {""})
     if len(values) > 1:
         raise FileError(f"{table.source} has both {values[0]} and {values[1]} under {column}: keep one")
     return values[0] if values else None

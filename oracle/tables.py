@@ -5,7 +5,6 @@ import io
 import re
 import unicodedata
 import warnings
-import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,15 +15,15 @@ from .errors import FileError
 from .files import PathLike, atomic_path, check_writable, read_bytes
 from .numerals import marks_shown, readings
 from .text import decode
+from .workbooks import UNCOMPUTED, new_workbook, visible_rows
 
 MAX_ROWS = 2_000_000
-MAX_COLUMNS = 256
-MAX_UNPACKED_BYTES = 2**30
 MAX_TITLE_ROWS = 100
 YES = ("1", "x", "y", "yes", "true", "t", "on", "ja", "j", "wahr", "oui", "vrai", "si", "sí", "✓", "✔", "☑")
 NO = ("", "0", "-", "n", "no", "false", "f", "off", "nein", "falsch", "non", "faux", "falso", "☐")
 _DELIMITERS = ",;\t|"
-_UNCOMPUTED = "a formula that was never calculated"
+_TOTAL = re.compile(r"((grand |sub)?totals?|sum|summe):?", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[]\D*[)\]]|[-%$€£]|EUR|USD|p\.?u\.?|MW|M[Vv][Aa]r|kV")
 
 Cell = str | float
 _Lines = list[tuple[int, list[Cell]]]  # the rows that hold something, with their numbers
@@ -110,9 +109,10 @@ def read_table(
 
     The header is the first row with all `required` names, which are given in lower case with underscores;
     the file may differ in case and spacing, add a unit in brackets, or use one of `aliases` (other name to
-    name). Encoding and delimiter are detected. Title rows, empty rows, `#` comments, repeated headers and
-    other columns are skipped. A file without a header is read as the `required` columns in order, from the
-    first row whose first cell passes `headerless`, if that is given. Every fault is a FileError.
+    name). Encoding and delimiter are detected. Title rows, empty rows, `#` comments, repeated headers, rows
+    of units or totals, and other columns are skipped. A file without a header is read as the `required`
+    columns in order, from the first row whose first cell passes `headerless`, if that is given. Every fault
+    is a FileError.
 
         for row in read_table(path, ["id", "value"], ["std_dev"]):
             row.text("id"), row.number("value"), row.number("std_dev")  # or row.flag; raise row.error("...")
@@ -121,7 +121,7 @@ def read_table(
     names = {**(aliases or {}), **{name: name for name in (*required, *optional)}}
 
     def header(cells: list[Cell]) -> list[str | None]:
-        return [names.get(_column_name(cell)) for cell in cells]
+        return [names.get(column_name(cell)) for cell in cells]
 
     def header_row(lines: _Lines) -> int | None:
         rows = enumerate(lines[:MAX_TITLE_ROWS])
@@ -152,11 +152,11 @@ def read_table(
     at, others = header_row(lines), []
     has_header = at is not None
     if at is not None:
-        others = [name for name in map(_column_name, lines[at][1]) if name and name not in names]
+        others = [name for name in map(column_name, lines[at][1]) if name and name not in names]
         columns, title, lines = header(lines[at][1]), lines[at], lines[at + 1 :]
         for name in {name for name in columns if name and columns.count(name) > 1}:
             raise FileError(f"{place} {title[0]}: two columns mean {name}; remove or rename one")
-        lines = [(line, cells) for line, cells in lines if cells != title[1]]
+        lines = [(line, cells) for line, cells in lines if cells != title[1] and not _is_aside(cells)]
     else:
         at = next((at for at, (_, cells) in enumerate(lines) if _starts_data(cells, headerless)), None)
         if at is None:
@@ -175,18 +175,24 @@ def read_table(
                 "text or numbers that hold the delimiter"
             )
         row = {name: cell for name, cell in zip(columns, cells, strict=False) if name}
-        if _UNCOMPUTED in row.values():
-            raise FileError(f"{place} {line}: {_UNCOMPUTED}; open the file in a spreadsheet and save it")
+        if UNCOMPUTED in row.values():
+            raise FileError(f"{place} {line}: {UNCOMPUTED}; open the file in a spreadsheet and save it")
         if any(cell != "" for cell in row.values()):
             rows.append((line, row))
     return Table(str(path), place, tuple(name for name in columns if name), tuple(others), rows, delimiter)
+
+
+def _is_aside(cells: list[Cell]) -> bool:
+    """Whether a row under the header holds totals or units."""
+    filled = [str(cell) for cell in cells if cell != ""]
+    return bool(_TOTAL.fullmatch(filled[0])) or all(_UNIT.fullmatch(cell) for cell in filled)
 
 
 def _starts_data(cells: list[Cell], passes: Callable[[str], object] | None) -> bool:
     return bool(passes and passes(str(next(cell for cell in cells if cell != ""))))
 
 
-def _column_name(cell: Cell) -> str:
+def column_name(cell: Cell) -> str:
     return re.sub(r"[\s_-]+", "_", re.sub(r"[(\[].*", "", str(cell), flags=re.S).strip(" \n?:*").casefold())
 
 
@@ -223,46 +229,12 @@ def _split(text: str, delimiter: str, path: PathLike, *, strict: bool) -> _Lines
     return lines
 
 
-def open_workbook(content: bytes, source: str, *, formulas: bool = False) -> Any:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive, warnings.catch_warnings(action="ignore"):
-            if sum(member.file_size for member in archive.infolist()) <= MAX_UNPACKED_BYTES:
-                return openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=not formulas)
-    except Exception as error:  # a damaged workbook fails in many ways
-        raise FileError(f"{source} is damaged, encrypted or not xlsx: save it as a plain .xlsx") from error
-    raise FileError(f"{source} unpacks to more than the limit of {MAX_UNPACKED_BYTES // 2**20} MB")
-
-
 def _sheets(content: bytes, source: str) -> dict[str, _Lines]:
     sheets: dict[str, _Lines] = {}
-    books = open_workbook(content, source), open_workbook(content, source, formulas=True)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            for shown, typed in zip(books[0].worksheets, books[1].worksheets, strict=True):
-                if shown.sheet_state == "visible":
-                    sheets[shown.title] = _sheet_lines(shown, typed, source)
-    except FileError:
-        raise
-    except Exception as error:
-        raise FileError(f"{source} is damaged: save it again as .xlsx") from error
+    with warnings.catch_warnings(action="ignore"):  # openpyxl remarks on features that it skips
+        for name, number, values in visible_rows(content, source):
+            _keep(sheets.setdefault(name, []), number, values, source)
     return sheets
-
-
-def _sheet_lines(shown: Any, typed: Any, source: str) -> _Lines:
-    lines: _Lines = []
-    for sheet in (shown, typed):
-        sheet.reset_dimensions()  # some programs state too small a range
-    for number, (cells, formulas) in enumerate(zip(shown.iter_rows(), typed.iter_rows(), strict=True), 1):
-        values = [
-            _UNCOMPUTED
-            if cell.value is None and cell.data_type == "n" and twin.data_type == "f"
-            else cell.value
-            for cell, twin in zip(cells[:MAX_COLUMNS], formulas, strict=False)
-        ]
-        _keep(lines, number, values, source)
-    return lines
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
@@ -287,27 +259,4 @@ def write_table(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[A
         if Path(path).suffix.lower() == ".csv":
             scratch.write_text(csv_text(header, rows), encoding="utf-8", newline="")
         else:
-            _workbook(header, list(rows)).save(scratch)
-
-
-def _workbook(header: Sequence[str], rows: list[Sequence[Any]]) -> Any:
-    import openpyxl
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-    from openpyxl.styles import Font
-
-    if len(rows) >= 2**20:
-        raise FileError(f"{len(rows)} rows do not fit in a workbook: write a .csv file")
-    book = openpyxl.Workbook()
-    sheet = book.active
-    for row in (header, *rows):
-        sheet.append([ILLEGAL_CHARACTERS_RE.sub("", v) if isinstance(v, str) else v for v in row])
-    for column in sheet.columns:
-        for cell in column:
-            if isinstance(cell.value, str):
-                cell.data_type = "s"  # or text that starts with = becomes a formula
-        column[0].font = Font(bold=True)
-        width = max(len(str(cell.value or "")) for cell in column)
-        sheet.column_dimensions[column[0].column_letter].width = min(width + 4, 50)
-    sheet.freeze_panes = "B2"
-    sheet.auto_filter.ref = sheet.dimensions
-    return book
+            new_workbook(header, list(rows)).save(scratch)

@@ -74,6 +74,7 @@ def load_net(source: Any) -> Any | None:
         raise GridError(f"cannot read {path} as a grid: give a file that ends in {', '.join(_SUFFIXES)}")
     if suffix in (".m", ".mat"):
         return None
-    from .netfile import read_excel_net, read_json_net
+    from .netexcel import read_excel_net
+    from .netjson import read_json_net
 
     return (read_json_net if suffix == ".json" else read_excel_net)(read_bytes(path), str(path))

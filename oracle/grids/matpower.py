@@ -65,7 +65,7 @@ def case_grid(case: Case, name: str) -> Grid:
         grid = Grid(
             name=name,
             buses=tuple(str(int(number)) for number in position),
-            shunts=(bus[:, GS] + 1j * bus[:, BS]) / base_mva,
+            shunts=np.asarray(bus[:, GS] + 1j * bus[:, BS], dtype=complex) / base_mva,
             ends=ends[live],
             admittances=admittances,
             elements=tuple(Element("branch", row + 1) for row in live.tolist()),
@@ -95,7 +95,7 @@ def _operation(case: Case, position: dict[float, int], base_mva: float) -> Opera
     bus, gen = case.matrices["bus"], case.matrix("gen", 8)
     running = gen[:, GEN_STATUS] > 0
     at, gen = case.positions("gen", GEN_BUS, position)[running], gen[running]
-    power = -(bus[:, PD] + 1j * bus[:, QD])
+    power = -np.asarray(bus[:, PD] + 1j * bus[:, QD], dtype=complex)
     np.add.at(power, at, gen[:, PG] + 1j * gen[:, QG])
     holds = np.isin(np.arange(len(bus)), at) & np.isin(bus[:, BUS_TYPE], (PV, REFERENCE))
     reference = holds & (bus[:, BUS_TYPE] == REFERENCE)

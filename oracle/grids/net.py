@@ -100,6 +100,6 @@ def _closed_branches(net: Any, data: PerUnit, live: Bools, name: str) -> tuple[B
     counts = np.bincount(data.ends[kept].ravel(), minlength=len(shunts))
     for star in data.star_nodes[counts[data.star_nodes] == 1]:  # a transformer with one winding connected
         (branch,), (end,) = np.nonzero((data.ends == star) & kept[:, None])
-        fold(branch, near=1 - end, load=shunts[star])
+        fold(int(branch), near=1 - int(end), load=shunts[star])
         kept[branch] = False
     return kept, shunts

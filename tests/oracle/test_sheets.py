@@ -39,6 +39,7 @@ def test_encodings(saved, encoding):
     "text",
     [
         CLEAN.replace(",", ";").replace("1250.5", "1.250,50 €"),
+        CLEAN.replace("cost\n", "cost\n,-,-,[EUR]\n"),
         "sep=|\n" + CLEAN.replace(",", "|"),
         CLEAN.replace(",", "\t").replace("yes", "TRUE"),
         CLEAN.replace(",", " , ").replace("yes", "1.0").replace("->", " → ").upper(),
@@ -139,3 +140,15 @@ def test_placements_come_back_and_stay_with_their_grid(tmp_path, random_grid, su
         assert ",=" not in path.read_text()
     if suffix == "xlsx":
         assert {cell.data_type for row in openpyxl.load_workbook(path).active for cell in row} <= {"s", "n"}
+
+
+def test_a_total_row_is_no_format_version(saved):
+    assert read_placement(saved("id,gridplace_format\nv:1,1\nv:2,1\nTotal,2\n")).measurements == (
+        "v:1",
+        "v:2",
+    )
+
+
+def test_a_sheet_without_any_weight_is_refused(saved):
+    with pytest.raises(FileError, match="gives no weight"):
+        read_weights(saved("arc\n1->2\n"))

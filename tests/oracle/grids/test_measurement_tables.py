@@ -77,3 +77,13 @@ def test_the_sheet_is_prefilled_from_the_net(net, cli, tmp_path):
     done = cli("candidates", tmp_path / "net.json")
     marked = [line for line in done.out.splitlines() if "yes" in line]
     assert marked == ["p:13->5,active power flow,13,5,trafo 6,lv,yes,,,1"]
+
+
+def test_a_meter_on_one_of_two_fused_loads_gets_a_warning(net, recwarn):
+    pp.create_measurement(net, "p", "bus", 4, 0.1, 9)
+    with pytest.warns(UserWarning, match="p:8: counted as installed"):
+        export.installed_measurements(net)
+    pp.create_measurement(net, "p", "bus", 3, 0.1, 8)
+    recwarn.clear()
+    assert export.installed_measurements(net).measurements == ("p:8",)
+    assert not recwarn.list

@@ -49,6 +49,13 @@ def test_excel_also_after_typing_in_it(net, tmp_path):
     edit(path, "load", "p_mw", "2,5")
     net.line.loc[7, "in_service"], net.load.loc[0, "p_mw"] = False, 2.5
     assert_same(load_grid(path), load_grid(net))
+    book = openpyxl.load_workbook(path)
+    book["bus"]["C1"] = "Vn kV "
+    book["bus"].insert_rows(1, 2)
+    book["bus"].insert_cols(1)
+    book["bus"]["B1"] = "Buses of the northern grid"
+    book.save(path)
+    assert_same(load_grid(path), load_grid(net))
     edit(path, "line", "in_service", None)
     with pytest.raises(GridError, match="sheet line, row 2: in_service"):
         load_grid(path)
