@@ -7,9 +7,11 @@ least-absolute-value estimate.
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import count, islice
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import splu
 from tqdm import tqdm
 
 from .measures import beta_lp
@@ -17,6 +19,11 @@ from .partition import Partition, partition
 from .problem import ROBUST_BELOW
 from .sensing import Sensing
 from .types import Bools, Floats, Ints
+
+SCREENED_REGIONS = 5
+REWEIGHTINGS = 10
+FLOW_ENTRIES = 3
+SHORT_INJECTION_ENTRIES = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +43,31 @@ class Region:
         """Beta from the rows inside alone. Its Z, padded with zeros, fits the grid."""
         return _beta(self.r[:, np.flatnonzero(self.inside)], self.s)[0]
 
+    def holds_by_least_squares(self) -> bool:
+        """Try for such a Z without an LP, by weighting each row more the more of the load it took."""
+        r = self.r[:, np.flatnonzero(self.inside)].tocsr()
+        scale = np.sqrt(r.power(2).sum(axis=1))
+        if self.s[scale == 0].any():
+            return False
+        scale[scale == 0] = 1
+        r.data /= np.repeat(scale, np.diff(r.indptr))
+        s, ease, ridge = self.s / scale[:, None], np.ones(r.shape[1]), 1e-13 * sparse.eye_array(len(scale))
+        for _ in range(REWEIGHTINGS):
+            spread = r.T.copy()
+            spread.data *= ease[spread.indices]
+            factor = splu(sparse.csc_array(r @ spread + ridge))
+            z = spread @ factor.solve(s)
+            for _ in range(2):  # iterative refinement
+                z += spread @ factor.solve(s - r @ z)
+            if not abs(s - r @ z).max() <= 1e-10:
+                return False
+            load = abs(z).sum(axis=1)
+            if load.max() < ROBUST_BELOW - 1e-6:  # a close call is left to the LP
+                return True
+            ease /= np.maximum(load, 0.2)
+            ease /= ease.max()
+        return False
+
 
 def certified_arcs(sensing: Sensing, chosen: Bools, arcs: Iterable[int], progress: bool = False) -> list[int]:
     """Those of the numbered `arcs` that hold over the whole grid with the `chosen` rows."""
@@ -45,6 +77,8 @@ def certified_arcs(sensing: Sensing, chosen: Bools, arcs: Iterable[int], progres
 
 def _holds(parts: Partition) -> bool:
     if not len(parts.dependent):
+        return True
+    if any(region.holds_by_least_squares() for region in islice(regions(parts), SCREENED_REGIONS)):
         return True
     for region in regions(parts):
         if region.upper_bound() < ROBUST_BELOW:
@@ -61,7 +95,7 @@ def regions(parts: Partition) -> Iterator[Region]:
     usable[parts.attacked] = usable[parts.dependent] = False
     dependent = matrix[parts.dependent]
     states, wanted = parts.boundary_states, 0.0
-    while True:
+    for step in count():
         rows = np.unique(columns[:, states].indices)
         touching = matrix[rows[usable[rows]]]
         wider = np.union1d(states, touching.indices)
@@ -69,9 +103,15 @@ def regions(parts: Partition) -> Iterator[Region]:
             block = touching[:, states]
             inside = np.diff(block.indptr) == np.diff(touching.indptr)
             yield Region(states, block.T, dependent[:, states].toarray().T, inside)
-            wanted = 1.5 * len(states)  # so that all regions together cost little more than the last
+            wanted = 1.5 * len(states) if step > 1 else 0  # so all regions cost little more than the last
         if len(wider) == len(states):
             return
+        if step < 2:  # at first by the rows that are nearly inside: the others bring in all of a hub
+            lengths = np.diff(touching.indptr)
+            within = np.diff(block.indptr)
+            nearly = (within > 1) & (lengths <= (FLOW_ENTRIES, SHORT_INJECTION_ENTRIES)[step])
+            nearer = np.union1d(states, touching.indices[np.repeat(nearly, lengths)])
+            wider = nearer if len(nearer) > len(states) else wider
         states = wider
 
 

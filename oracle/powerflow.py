@@ -44,7 +44,8 @@ def power_flow(grid: Grid) -> Complexes:
         return np.concatenate([excess.real[angles], excess.imag[magnitudes]])
 
     given = np.where(operation.voltage == 0, 1, operation.voltage).astype(complex)
-    guesses = [given, abs(given) * np.exp(1j * _dc_angles(grid, operation, reference))]
+    rough = dc_angles(grid, operation.power.real - grid.shunts.real, reference, np.angle(given))
+    guesses = [given, abs(given) * np.exp(1j * rough)]
     for voltage in sorted(guesses, key=lambda guess: float(abs(mismatch(guess)).sum())):
         last = np.inf
         for _ in range(MAX_ITERATIONS):
@@ -81,7 +82,7 @@ def _references(grid: Grid, operation: Operation) -> Bools:
     return reference
 
 
-def _dc_angles(grid: Grid, operation: Operation, reference: Bools) -> Floats:
+def dc_angles(grid: Grid, power: Floats, reference: Bools, held: Floats) -> Floats:
     """A first guess that follows the phase shifts, which a flat start does not survive."""
     own, forward, backward = (grid.admittances[:, near, far] for near, far in ((0, 0), (0, 1), (1, 0)))
     shift = np.angle(forward * backward.conj()) / 2  # known up to half a turn, which the next line settles
@@ -89,9 +90,9 @@ def _dc_angles(grid: Grid, operation: Operation, reference: Bools) -> Floats:
     buses = sparse.eye_array(len(grid.buses), format="csr")
     incidence = buses[grid.ends[:, 0]] - buses[grid.ends[:, 1]]
     weighted = incidence.T @ sparse.diags_array(abs(forward))
-    angle = np.where(reference, np.angle(operation.voltage), 0)
+    angle = np.where(reference, held, 0)
     free = np.flatnonzero(~reference)
-    power = operation.power.real - grid.shunts.real + weighted @ (shift - incidence @ angle)
+    power = power + weighted @ (shift - incidence @ angle)
     angle[free] = splu(sparse.csc_array((weighted @ incidence)[free][:, free])).solve(power[free])
     return angle
 

@@ -1,0 +1,76 @@
+"""The two-step estimator of the paper's Section II, with its tests for bad data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..types import Bools, Complexes, Floats, Ints
+from .losses import fit
+from .model import LinearModel
+from .voltages import recover_voltages, reference_angles
+
+FALSE_ALARMS = 0.01  # the share of clean snapshots that a least-squares fit would flag
+
+
+def default_threshold(tests: int) -> float:
+    """The score, in standard deviations, that noise alone passes in any of `tests` tests that rarely."""
+    return float(-ndtri(FALSE_ALARMS / (2 * tests)))
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    state: Floats
+    voltage: Complexes
+    scores: Floats  # per chosen row, its residual in standard deviations
+    suspect: Bools  # per chosen row
+    inconsistent: Bools  # per pair
+
+
+class Estimator:
+    """Estimates one snapshot after another for the same meters."""
+
+    def __init__(self, model: LinearModel, threshold: float | None = None) -> None:
+        self.model = model
+        sensing, grid = model.sensing, model.sensing.grid
+        self.threshold = threshold or default_threshold(len(model.rows))
+        self._references = reference_angles(grid)
+        self._checked = np.flatnonzero(grid.metered[grid.pairs].all(axis=1))
+        self._is_flow = np.array([sensing.candidates[row].branch >= 0 for row in model.rows])
+        touches = abs(model.matrix).T.tocsr()
+        self._pair_rows = touches[sensing.pair_state] + touches[sensing.pair_state + 1]
+
+    def run(
+        self, targets: Floats, method: str, penalty: float | None = None, distrusted: Ints | None = None
+    ) -> Fit:
+        """`distrusted` holds the pairs that the caller knows to be attacked."""
+        model = self.model
+        state = fit(model, targets, method, penalty)
+        scores = abs(targets - model.matrix @ state) / model.residual_noise
+        suspect = scores > self.threshold
+        # The noise of the gap is known for least squares, which smears an error; the robust fit locates it.
+        inconsistent = self._inconsistent(state)
+        if inconsistent.any():
+            inconsistent &= self._inconsistent(model.least_squares(targets, refinements=1))
+        # A suspect injection doubts every pair at its bus, so it is the weakest evidence.
+        doubt = 1 * (self._pair_rows @ (suspect & ~self._is_flow) > 0)
+        doubt += 2 * (self._pair_rows @ (suspect & self._is_flow) > 0) + 4 * inconsistent
+        if distrusted is not None:
+            doubt[distrusted] = 8
+        voltage = recover_voltages(model.sensing, state, doubt, self._references)
+        return Fit(state, voltage, scores, suspect, inconsistent)
+
+    def _inconsistent(self, state: Floats) -> Bools:
+        """The pairs that break re² + im² = |v_i|²|v_j|², which true voltages obey and step 1 ignores."""
+        sensing, noise = self.model.sensing, self.model.state_noise
+        real = sensing.pair_state[self._checked]
+        tail, head = sensing.magnitude_state[sensing.grid.pairs[self._checked]].T
+        products = ((1, real, real), (1, real + 1, real + 1), (-1, tail, head))
+        gap = sum(sign * state[one] * state[other] for sign, one, other in products)
+        slopes = sum(
+            sign * (state[one, None] * noise[other] + state[other, None] * noise[one])
+            for sign, one, other in products
+        )
+        inconsistent = np.zeros(len(sensing.pair_state), dtype=bool)
+        inconsistent[self._checked] = abs(gap) > self.threshold * np.linalg.norm(slopes, axis=1) + 1e-12
+        return inconsistent

@@ -1,0 +1,148 @@
+"""Attack simulated readings, and compare how placements and estimators stand up to it.
+
+Each trial adds noise to the grid's power flow, corrupts some readings, and estimates the state.
+"""
+
+import argparse
+import sys
+from typing import TYPE_CHECKING
+
+from ._arguments import (
+    add_grid,
+    add_json,
+    add_pmu,
+    add_seed,
+    non_negative_float,
+    positive_float,
+    positive_int,
+)
+from ._output import INTERRUPTED, print_json, print_table
+
+if TYPE_CHECKING:
+    from oracle import Grid, Placement
+
+COMPARED = ("oracle", "policy", "all", "random")
+ESTIMATORS = ("lav", "huber", "lasso", "wls")
+ATTACKS = ("arc", "worst", "bus", "zone", "scattered")
+
+
+def _add_list(parser: argparse.ArgumentParser, flag: str, choices: tuple[str, ...], text: str) -> None:
+    def parse(given: str) -> tuple[str, ...]:
+        names = tuple(dict.fromkeys(name.strip() for name in given.split(",")))
+        if flag == "--compare" and names == ("none",):
+            return ()
+        if not set(names) <= set(choices):
+            raise argparse.ArgumentTypeError(f"{given!r} is not a list of some of {','.join(choices)}")
+        return names
+
+    text = f"{text} (default {','.join(choices)})"
+    parser.add_argument(flag, type=parse, default=choices, metavar="A,B", help=text)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_grid(parser)
+    parser.add_argument("placements", nargs="*", metavar="PLACEMENT", help="a .json, .csv or .xlsx placement")
+    _add_list(parser, "--compare", COMPARED, "placements to add, or none; random has the size of the first")
+    _add_list(parser, "--estimators", ESTIMATORS, "wls is pandapower's, with bad-data removal")
+    _add_list(parser, "--attacks", ATTACKS, "kinds of attack")
+    for flag, kind, default, text in (
+        ("--trials", positive_int, 40, "attacks of each kind"),
+        ("--wls-trials", positive_int, 4, "how many of the trials also go to the slow wls"),
+        ("--noise", non_negative_float, 1.0, "multiple of the default meter noise; 0 for none"),
+        ("--size", positive_float, 0.1, "typical error of an attacked reading, on its row of unit length"),
+        ("--time-limit", positive_float, 60.0, "seconds to find the oracle's placement, and the policy's"),
+    ):
+        parser.add_argument(
+            flag, type=kind, default=default, metavar="N", help=f"{text} (default {default:g})"
+        )
+    parser.add_argument("--report", metavar="FILE.html", help="also write the tables and a plot as a page")
+    add_pmu(parser)
+    add_seed(parser)
+    add_json(parser)
+
+
+def run(args: argparse.Namespace) -> int | None:
+    import oracle
+    from oracle.estimation import Settings, simulate
+    from oracle.estimation.meters import FOUR_BUS_NOTE, lacks_load, true_voltages
+    from oracle.estimation.summary import describe, tables
+    from oracle.files import check_writable
+
+    names = ("trials", "wls_trials", "noise", "size", "estimators", "attacks", "seed")
+    settings = Settings(**{name: getattr(args, name) for name in names})
+    if args.report is not None:
+        if not args.report.lower().endswith((".html", ".htm")):
+            raise oracle.FileError(f"cannot write {args.report}: give a file name that ends in .html")
+        check_writable(args.report)
+    grid = oracle.load_grid(args.grid)
+    settings.check_size(grid)
+    true_voltages(grid)  # a grid without a power flow fails now, not after the solvers
+    notes = [FOUR_BUS_NOTE] if lacks_load(grid) else []
+    simulation = simulate(grid, _placements(grid, args, notes), settings, progress=sys.stderr.isatty())
+    simulation["notes"] = notes
+    if args.json:
+        print_json(simulation)
+    else:
+        print("\n".join([describe(simulation), *(f"Note: {note}" for note in notes)]))
+        for table in tables(simulation):
+            print(f"\n{table.title}\n{table.note}")
+            print_table(table.header, table.rows)
+    if args.report is not None:
+        from oracle.estimation.report import write_report
+
+        write_report(args.report, simulation)
+    return INTERRUPTED if simulation["interrupted"] else None
+
+
+def _placements(grid: "Grid", args: argparse.Namespace, notes: list[str]) -> dict[str, "Placement"]:
+    from dataclasses import replace
+
+    import oracle
+    from oracle.estimation import random_placement
+    from oracle.placement import resolve
+
+    found = {}
+    for path in args.placements:
+        placement = oracle.load_placement(path)
+        found[path] = replace(placement, pmu=args.pmu or placement.pmu)
+        resolve(grid, found[path])  # a placement for another grid fails before the solvers start
+    for name in ("oracle", "policy"):
+        if name in args.compare and (solved := _solve(name, grid, args, notes)) is not None:
+            found[name] = solved
+    size = next(map(len, found.values()), None)
+    if "all" in args.compare:
+        sensing, everything = resolve(grid, None, args.pmu)
+        found["all"] = oracle.Placement.of(sensing, everything)
+    if "random" in args.compare:
+        if size is None:
+            raise oracle.ProblemError(
+                "random takes its size from another placement: name a file, or add oracle"
+            )
+        found["random"] = random_placement(grid, size, seed=args.seed, pmu=args.pmu)
+    return found
+
+
+def _solve(name: str, grid: "Grid", args: argparse.Namespace, notes: list[str]) -> "Placement | None":
+    import oracle
+
+    problem = oracle.Problem(grid, pmu=args.pmu)
+    options = {"time_limit": args.time_limit, "seed": args.seed, "progress": sys.stderr.isatty()}
+    if name == "oracle":
+        result = oracle.solve(problem, **options)
+    else:
+        try:
+            import agents
+
+            result = agents.solve(problem, method="policy", **options)
+        except oracle.MissingExtraError as error:
+            notes.append(f"the policy's placement is left out, as {error}")
+            return None
+    if result.interrupted:
+        raise KeyboardInterrupt
+    if result.placement is None:
+        notes.append(f"the {name} found no placement: {result.reason}")
+    elif name == "oracle" and result.status != "optimal":
+        notes.append(
+            f"the oracle's placement is not proven optimal: raise --time-limit from {args.time_limit:g}"
+        )
+    return result.placement

@@ -1,0 +1,112 @@
+import numpy as np
+import pytest
+
+from oracle import PlacementError, ProblemError, sensing_matrix
+from oracle.estimation import Settings, random_placement, simulate, simulation, wls
+from oracle.estimation.attacks import Attacker, Draw
+from oracle.estimation.summary import Outcome, summarise
+
+QUICK = {"trials": 3, "estimators": ["lav"], "attacks": ["arc", "bus"]}
+
+
+def test_without_noise_the_certified_arcs_contain_everything(case, placements):
+    ids = placements["case9"]["default optimum"]["measurements"]
+    settings = Settings(trials=18, noise=0, estimators=["lav"], attacks=["arc", "worst"])
+    found = simulate(case("case9"), {"optimum": ids}, settings)
+    result = found["results"][0]
+    assert result["overall"]["contained_certified"] == 1
+    assert result["attacks"]["worst"]["contained"] == len(found["placements"][0]["certified"]) / 18 < 1
+    assert result["noise"]["error"] < 1e-12 and result["noise"]["false_alarms"] == 0
+
+
+def test_the_seed_decides_and_the_company_does_not(case):
+    def first(placements, seed):
+        return simulate(case("four_bus"), placements, Settings(**QUICK, seed=seed))["results"][0]
+
+    alone = first({"all": None}, 1)
+    assert alone == first({"all": None, "some": random_placement(case("four_bus"), 14)}, 1)
+    assert alone != first({"all": None}, 2)
+
+
+def test_each_kind_corrupts_its_own_meters(case):
+    sensing = sensing_matrix(case("four_bus"))
+    count = len(sensing.ids)
+    attacker = Attacker(sensing, ~sensing.mask(["v:1"]))
+    draw = Draw(arc=0, bus=0, order=np.arange(count), errors=np.ones(count), noise=np.zeros(count))
+    found = {kind: attacker.attack(kind, draw) for kind in ("arc", "bus", "zone", "scattered")}
+    names = {kind: set(sensing.names(attack.errors != 0)) for kind, attack in found.items()}
+    assert names["bus"] == {"p:1->2", "q:1->2"}
+    assert names["arc"] == names["bus"] | {"p:2->1", "q:2->1", "p:2", "q:2"}
+    assert names["zone"] == names["arc"] | {"v:2", "p:2->3", "q:2->3"}
+    assert names["scattered"] == {"v:2", "v:3", "v:4"}
+    assert set(np.array(sensing.state_ids)[found["arc"].states]) == {"mg:1", "re:1->2", "im:1->2"}
+    assert found["zone"].distance.tolist() == [0, 0, 1, 2]
+
+
+def test_shares_and_errors_by_hand():
+    common = {"placement": "p", "estimator": "lav", "attack": "arc", "distance": np.array([0, 1, 7, np.inf])}
+    caught = {
+        "alarm": True,
+        "failed": False,
+        "error": np.array([4.0, 2, 1, 9]),
+        "corrupted": 4,
+        "identified": 3,
+    }
+    missed = {"alarm": False, "failed": True, "error": None, "corrupted": 2}
+    outcomes = [
+        Outcome(**common, **caught, inconsistent=False, contained=True, certified=True),
+        Outcome(**common, **missed, inconsistent=True, certified=False),
+    ]
+    assert summarise(outcomes)[0]["overall"] == {
+        "count": 2,
+        "contained": 0.5,
+        "contained_certified": 1,
+        "contained_uncertified": 0,
+        "detected": 0.5,
+        "detected_with_pairs": 1,
+        "identified": 0.5,
+        "failed": 1,
+        "no_estimate": 1,
+        "error_by_distance": [4, 2, None, None, 1],
+    }
+
+
+def test_failures_of_pandapower_are_counted(case, monkeypatch):
+    monkeypatch.setattr(wls, "MAX_ITERATIONS", 1)
+    settings = Settings(**QUICK | {"estimators": ["wls"]}, wls_trials=2)
+    overall = simulate(case("four_bus"), {"all": None}, settings)["results"][0]["overall"]
+    assert [overall[key] for key in ("count", "failed", "no_estimate", "contained")] == [4, 4, 4, 0]
+
+
+def test_an_interrupt_keeps_the_finished_trials(case, monkeypatch):
+    def draw(sensing, seed, trial, real=Draw.of):
+        if trial == 2:
+            raise KeyboardInterrupt
+        return real(sensing, seed, trial)
+
+    monkeypatch.setattr(simulation.Draw, "of", draw)
+    found = simulate(case("four_bus"), {"all": None}, Settings(**QUICK))
+    assert found["interrupted"] and found["trials"] == found["results"][0]["trials"] == 2
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_random_placement_has_the_size_and_is_observable(case, seed):
+    sensing = sensing_matrix(case("case14"))
+    chosen = sensing.mask(random_placement(sensing.grid, 70, seed=seed))
+    assert chosen.sum() == 70
+    assert np.linalg.svd(sensing.matrix.toarray()[chosen], compute_uv=False)[-1] >= 0.05
+
+
+@pytest.mark.parametrize(
+    "options", [{"trials": 0}, {"noise": -1}, {"size": 9}, {"estimators": "lav"}], ids=str
+)
+def test_bad_settings_are_refused(options):
+    with pytest.raises(ProblemError, match=next(iter(options))):
+        Settings(**options)
+
+
+def test_what_cannot_be_simulated_says_why(case, random_grid):
+    with pytest.raises(PlacementError, match="placement 'few' cannot determine"):
+        simulate(case("four_bus"), {"few": ["v:1"]})
+    with pytest.raises(ProblemError, match="wls takes up to 300"):
+        simulate(random_grid(0, 301), {"all": None})

@@ -1,0 +1,63 @@
+from dataclasses import replace
+
+import numpy as np
+import pandapower as pp
+import pytest
+
+from oracle import GridError, load_grid
+from oracle.grid import Operation, pi_admittances, plain_grid
+from oracle.grids import load_grid_and_net
+from oracle.powerflow import power_flow
+
+
+def operated(ends, power, reference, holds=(), tap=1.0):
+    grid = plain_grid("small", ends, pi_admittances([2 - 10j] * len(ends), 0.0, tap))
+    buses = np.arange(len(power))
+    flags = np.isin(buses, [*reference, *holds]), np.isin(buses, reference)
+    return replace(grid, operation=Operation(np.array(power, complex), np.ones(len(power), complex), *flags))
+
+
+@pytest.mark.parametrize(
+    "name", ["case14", "case89pegase", "example_multivoltage", "create_cigre_network_lv"]
+)
+def test_agrees_with_pandapower(name):
+    grid, net = load_grid_and_net(name)
+    pp.runpp(net, numba=False, tolerance_mva=1e-9)
+    result = net.res_bus.loc[[grid.net_index[bus] for bus in np.array(grid.buses)[grid.metered]]]
+    expected = result.vm_pu * np.exp(1j * np.radians(result.va_degree))
+    assert abs(power_flow(grid)[grid.metered] - expected).max() < 1e-8
+
+
+def test_each_island_keeps_its_own_reference():
+    net = pp.create_empty_network()
+    pp.create_buses(net, 4, 110)
+    for first, angle in ((0, 0), (2, 25)):
+        pp.create_ext_grid(net, first, 1.02, angle)
+        pp.create_line(net, first, first + 1, 20, "149-AL1/24-ST1A 110.0")
+        pp.create_load(net, first + 1, 20 + first, 5)
+    voltage = power_flow(load_grid(net))
+    pp.runpp(net, numba=False)
+    assert np.angle(voltage, deg=True) == pytest.approx(net.res_bus.va_degree, abs=1e-7)
+
+
+@pytest.mark.parametrize("degrees", [30, 150, -150, 180])
+def test_a_flat_guess_gets_past_a_phase_shift(degrees):
+    turn = np.exp(1j * np.radians(degrees))
+    plain = power_flow(operated([(0, 1)], [0, -0.5], [0]))
+    assert power_flow(operated([(0, 1)], [0, -0.5], [0], tap=turn)) == pytest.approx(plain / [1, turn])
+
+
+def test_a_generator_balances_an_island_without_a_reference():
+    voltage = power_flow(operated([(0, 1), (2, 3)], [0, -0.5, -0.5, 0], [0], holds=[3]))
+    assert voltage[[3, 2]] == pytest.approx(voltage[:2])
+
+
+def test_what_has_no_power_flow_says_why():
+    with pytest.raises(GridError, match="does not converge"):
+        power_flow(operated([(0, 1)], [0, -50], [0]))
+    with pytest.raises(GridError, match="island of bus 3"):
+        power_flow(operated([(0, 1), (2, 3)], [0, -0.5, 0, -0.5], [0]))
+    with pytest.raises(GridError, match="bus 2 is not a number"):
+        power_flow(operated([(0, 1)], [0, np.nan], [0]))
+    with pytest.raises(GridError, match="no loads"):
+        power_flow(load_grid("four_bus"))
