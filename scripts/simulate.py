@@ -47,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _add_list(parser, "--attacks", ATTACKS, "kinds of attack")
     for flag, kind, default, text in (
         ("--trials", positive_int, 40, "attacks of each kind"),
-        ("--wls-trials", positive_int, 4, "how many of the trials also go to the slow wls"),
+        ("--wls-trials", positive_int, 6, "how many of the trials also go to the slow wls"),
         ("--noise", non_negative_float, 1.0, "multiple of the default meter noise; 0 for none"),
         ("--size", positive_float, 0.1, "typical error of an attacked reading, on its row of unit length"),
         ("--time-limit", positive_float, 60.0, "seconds to find the oracle's placement, and the policy's"),

@@ -10,7 +10,7 @@ from .losses import fit
 from .model import LinearModel
 from .voltages import recover_voltages, reference_angles
 
-FALSE_ALARMS = 0.01  # the share of clean snapshots that a least-squares fit would flag
+FALSE_ALARMS = 0.01  # the share of clean snapshots with a suspect, at most
 
 
 def default_threshold(tests: int) -> float:
@@ -46,12 +46,17 @@ class Estimator:
         """`distrusted` holds the pairs that the caller knows to be attacked."""
         model = self.model
         state = fit(model, targets, method, penalty)
-        scores = abs(targets - model.matrix @ state) / model.residual_noise
+        # The noise of both tests is known for least squares, which smears an error. The robust fit locates
+        # it, but is noisier. So a finding needs both.
+        plain = model.least_squares(targets, refinements=2)
+        scores = np.minimum(
+            abs(targets - model.matrix @ state), abs(targets - model.matrix @ plain) / model.redundancy
+        )
+        scores /= model.residual_noise
         suspect = scores > self.threshold
-        # The noise of the gap is known for least squares, which smears an error; the robust fit locates it.
         inconsistent = self._inconsistent(state)
         if inconsistent.any():
-            inconsistent &= self._inconsistent(model.least_squares(targets, refinements=1))
+            inconsistent &= self._inconsistent(plain)
         # A suspect injection doubts every pair at its bus, so it is the weakest evidence.
         doubt = 1 * (self._pair_rows @ (suspect & ~self._is_flow) > 0)
         doubt += 2 * (self._pair_rows @ (suspect & self._is_flow) > 0) + 4 * inconsistent

@@ -12,6 +12,7 @@ from ..sensing import Sensing
 from ..types import Bools, Floats, Ints
 
 RIDGE = 1e-13  # on AᵀA, so a singular value under about 1e-6 counts as zero
+CRITICAL = 1e-12  # the redundancy of a row that no other checks
 EXACT_PROBES = 1000  # up to this many rows, the spread of a residual is exact rather than sampled
 SAMPLED_PROBES = 128
 
@@ -50,7 +51,7 @@ class LinearModel:
             buses = [sensing.grid.buses[bus] for bus in np.unique(sensing.state_buses[free])]
             raise PlacementError(
                 f"{label} cannot determine the state at bus {some(buses)} of {sensing.grid.name}: add "
-                "voltage or flow measurements there (the model has a state per bus and two per connected pair)"
+                "voltage or flow measurements there (the model has a state per bus, two per connected pair)"
             )
 
     def targets(self, readings: Floats) -> Floats:
@@ -87,12 +88,16 @@ class LinearModel:
         return self.least_squares(self.noise[:, None] * self._probes, refinements=1)
 
     @cached_property
+    def redundancy(self) -> Floats:
+        """Per row, the share of its own error that shows in its least-squares residual."""
+        fitted = self.matrix @ self.least_squares(self._probes, refinements=1)
+        return np.maximum(((self._probes - fitted) ** 2).sum(axis=1), CRITICAL)
+
+    @cached_property
     def residual_noise(self) -> Floats:
         """Per row, the standard deviation of its reading less what the other rows predict for it.
 
         That is the residual of a row which a robust fit sets aside. It is infinite for a critical row.
         """
-        fitted = self.matrix @ self.least_squares(self._probes, refinements=1)
-        redundancy = ((self._probes - fitted) ** 2).sum(axis=1)
         spread = np.linalg.norm(self.noise[:, None] * self._probes - self.matrix @ self.state_noise, axis=1)
-        return np.where(redundancy > 1e-12, spread / np.maximum(redundancy, 1e-12), np.inf)
+        return np.where(self.redundancy > CRITICAL, spread / self.redundancy, np.inf)

@@ -157,7 +157,7 @@ def _reading(sensing: Sensing, name: str, row: Row) -> tuple[float, float]:
     unit = (row.text("unit") or UNITS[quantity]).lower().replace(".", "").replace(" ", "")
     factor = {known.lower(): factor for known, factor in factors.items()}.get(unit)
     if factor is None:
-        why = "the grid states no base voltage there; " if quantity == "v" and base_kv <= 0 else ""
+        why = "the grid states no base voltage there; " if quantity == "v" and unit in ("kv", "v") else ""
         raise row.error(f"{name} cannot be in {row.text('unit')!r}; {why}write {' or '.join(factors)}")
     value, spread = row.number("value") or 0.0, row.number("std_dev")
     if spread is not None and spread <= 0:

@@ -10,9 +10,11 @@ from tqdm import tqdm
 
 from ..certificate import certified_arcs
 from ..errors import PlacementError, ProblemError
+from ..evaluator import Evaluator
 from ..grid import Grid
 from ..placement import resolve
 from ..powerflow import islands
+from ..problem import Problem
 from ..sensing import Sensing
 from ..types import Bools, Complexes, Floats, Ints
 from .attacks import KINDS, Attack, Attacker, Draw
@@ -42,7 +44,7 @@ class Settings:
     """
 
     trials: int = 40
-    wls_trials: int = 4
+    wls_trials: int = 6
     noise: float = 1.0
     size: float = 0.1
     estimators: Sequence[str] = ESTIMATORS
@@ -142,7 +144,8 @@ class _Bench:
         self.model = LinearModel(sensing, chosen, self.level * self.nominal, f"the placement {name!r}")
         self.estimator = Estimator(self.model)
         self.attacker = Attacker(sensing, chosen)
-        self.certified = set(certified_arcs(sensing, chosen, range(len(sensing.grid.arcs))))
+        robust = Evaluator(Problem(sensing.grid, pmu=sensing.pmu), chosen).robust_arcs
+        self.certified = set(certified_arcs(sensing, chosen, np.flatnonzero(robust)))
         self.island = islands(sensing.grid)
 
     def describe(self) -> dict[str, Any]:

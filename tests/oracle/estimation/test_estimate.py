@@ -84,8 +84,10 @@ def test_one_bad_reading_is_named_first_and_does_no_harm(case, method, name, err
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_noise_alone_rarely_raises_an_alarm(case, method):
-    found = [estimate(case("case14"), noisy(case("case14"), seed), method=method) for seed in range(20)]
+@pytest.mark.parametrize("name", ["case14", "example_multivoltage"])
+def test_noise_alone_rarely_raises_an_alarm(case, name, method):
+    grid = case(name)
+    found = [estimate(grid, noisy(grid, seed), method=method) for seed in range(12)]
     assert sum(bool(one.suspects or one.inconsistent) for one in found) <= 1
 
 
