@@ -55,6 +55,12 @@ class Cells:
     def arcs_of_row(self) -> Links:
         return Links.of((self.arc_cells @ self.cell_rows).T)
 
+    @cached_property
+    def by_size(self) -> list[Ints]:
+        """The cells in groups of like size, the smallest first."""
+        size = np.log2(np.maximum(self.layout.states, 8)).astype(int)
+        return [np.flatnonzero(size == group) for group in np.unique(size)]
+
     def slots(self, cell: int) -> Ints:
         return np.arange(self.layout.slot_start[cell], self.layout.slot_start[cell + 1])
 

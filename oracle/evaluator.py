@@ -126,7 +126,28 @@ class Evaluator:
 
     @property
     def worst(self) -> float:
-        return float(self.values.max())
+        if self.metric == "rho" or np.count_nonzero(self._stale_cells) < 100:
+            return float(self.values.max())
+        # Most cells need only be shown to lie under the worst so far, which spares the largest LPs.
+        self._count_evaluation()
+        worst = 0.0
+        for cells in self._cells.by_size:
+            worst = max(worst, self._tester.betas(cells, self._chosen, floor=worst).max())
+            if worst == np.inf:
+                break
+        return float(worst)
+
+    def _remedies(self, arc: int) -> list[int]:
+        """Rows whose toggle would lower beta in a violated cell of `arc`, the most telling first."""
+        layout = self._cells.layout
+        cells = self._tester.violated(self._cells.of_arc[arc], self._chosen, ROBUST_BELOW)
+        if not len(cells):
+            return []
+        slots = self._cells.slots(cells[0])
+        slots = slots[self._chosen[layout.slot_row[slots]] == layout.slot_dependent[slots]]
+        prices = self._tester.known.dual[slots]
+        order = np.lexsort((-prices, layout.slot_dependent[slots]))
+        return layout.slot_row[slots[order[prices[order] > 1e-12]]].tolist()
 
     @property
     def loss(self) -> float:

@@ -26,6 +26,14 @@ def check_writable(path: PathLike) -> None:
         raise FileError(f"cannot write {path}: no permission in {target.parent}; choose another folder")
 
 
+def make_folder(path: PathLike) -> Path:
+    try:
+        Path(path).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise FileError(f"cannot make the folder {path}: {error.strerror}; choose another") from error
+    return Path(path)
+
+
 @contextmanager
 def atomic_path(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path with the same suffix, which replaces `path` only if the block succeeds."""

@@ -1,0 +1,90 @@
+"""`solve`: the one entry to the proving methods."""
+
+import functools
+import math
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+
+from .errors import ProblemError
+from .grids import load_grid
+from .outcome import Outcome
+from .placement import chosen_rows
+from .problem import Problem
+from .result import Result
+
+METHODS = ("exact", "milp")
+
+
+def solve(
+    problem: Problem,
+    method: str = "exact",
+    *,
+    time_limit: float | None = None,
+    start: Iterable[str] | None = None,
+    solver: str = "highs",
+    seed: int = 0,
+    progress: bool | Callable[[float, float], None] = False,
+) -> Result:
+    """Find a placement and prove how good it is. A time limit or Ctrl-C returns the best one so far.
+
+    Args:
+        method: "exact", the decomposition, or "milp", the paper's model on `solver` ("highs" or "gurobi").
+        start: a placement for the exact method to begin from.
+        progress: show the best score and the bound on stderr, or pass the two to a function.
+    """
+    from .exact.feasibility import plain_conflict
+    from .exact.run import solve_exact
+    from .scoring import score_outcome, trivial_bound
+
+    if not isinstance(problem, Problem):
+        raise ProblemError("solve takes a Problem: call oracle.solve(oracle.Problem(grid))")
+    if method not in METHODS:
+        raise ProblemError(f"method is {method!r}: choose exact or milp, or call agents.solve for a heuristic")
+    if time_limit is not None and not time_limit > 0:
+        raise ProblemError(f"time_limit is {time_limit!r}: give seconds above 0")
+    if method == "milp" and start is not None:
+        raise ProblemError("only the exact method takes a starting placement: drop one of the two")
+    first = None if start is None else chosen_rows(problem.sensing, start)
+    load_kernels()
+    started = time.monotonic()
+    if conflict := plain_conflict(problem):
+        outcome = Outcome(None, trivial_bound(problem), infeasible=True, reason=conflict)
+    elif method == "milp":
+        from .milp import solve_milp
+
+        outcome = solve_milp(problem, solver=solver, time_limit=time_limit, seed=seed, progress=bool(progress))
+    else:
+        with _watcher(problem, progress) as watch:
+            outcome = solve_exact(problem, started + (time_limit or math.inf), first, seed, watch)
+    return score_outcome(problem, outcome, method, started)
+
+
+@functools.cache
+def load_kernels() -> None:
+    """Load the compiled code, compiling it the very first time, so that no time limit pays for that."""
+    from .exact.incumbent import Incumbent
+    from .exact.search import Search
+
+    for rules in ("default", "paper"):
+        search = Search(Incumbent(Problem(load_grid("four_bus"), rules=rules)))
+        search.begin(None)
+        search.prove()
+
+
+@contextmanager
+def _watcher(problem: Problem, progress: bool | Callable[[float, float], None]) -> Iterator[Callable]:
+    if callable(progress) or not progress:
+        yield progress or (lambda score, bound: None)
+        return
+    from .progress import progress_bar
+
+    what = "worst beta" if problem.objective == "worst" else "robust weight" if problem.weights else "robust arcs"
+    with progress_bar(bar_format="[{elapsed}] {desc}", desc="solving") as line:
+
+        def show(score: float, bound: float) -> None:
+            best = "none yet" if math.isnan(score) else f"{score:.7g}"
+            line.set_description_str(f"{what}: best {best}, bound {bound:.7g}", refresh=False)
+            line.update(0)
+
+        yield show
