@@ -15,7 +15,7 @@ from .layout import layout
 from .shapes import INK, PAPER, Disc, Label, Line, Picture, Polygon, Shape
 
 if TYPE_CHECKING:
-    from ..audit import Audit
+    from ..auditing import Audit
 
 
 class Style(NamedTuple):

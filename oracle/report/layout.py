@@ -1,7 +1,7 @@
 """Where to draw the buses: distances on paper follow distances in the grid. The same on every run."""
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
@@ -17,7 +17,7 @@ MIDDLE_GAP = 0.4  # and between the middles of two branches, where the values st
 def layout(grid: Grid) -> Floats:
     """A point per bus. Branches are about 1 long, and the picture is wider than tall."""
     count, pairs = len(grid.buses), grid.pairs
-    links = sparse.coo_matrix((np.ones(len(pairs)), pairs.T), shape=(count, count))
+    links = sparse.coo_matrix((np.ones(len(pairs)), pairs.T), shape=(count, count)).tocsr()
     hops = shortest_path(links, directed=False, unweighted=True)
     hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() * 0.75 + 1  # keeps islands apart
     rng = np.random.default_rng(0)
@@ -49,8 +49,8 @@ def crossings(points: Floats, pairs: Ints) -> int:
 def _classical_scaling(hops: Floats) -> Floats:
     squares = hops**2
     gram = (squares.mean(axis=0) + squares.mean(axis=1)[:, None] - squares.mean() - squares) / 2
-    values, vectors = linalg.eigh(gram, subset_by_index=[len(hops) - 2, len(hops) - 1])
-    return vectors * np.sqrt(values.clip(0))
+    values, vectors = np.linalg.eigh(gram)  # all of them: asked for two, LAPACK may return none on a star
+    return vectors[:, -2:] * np.sqrt(values[-2:].clip(0))
 
 
 def _settle(points: Floats, hops: Floats, locality: int) -> Floats:

@@ -8,7 +8,7 @@ from ..files import PathLike, check_writable
 from ..grid import Grid
 
 if TYPE_CHECKING:
-    from ..audit import Audit
+    from ..auditing import Audit
 
 MAX_BUSES = 2_000
 MAX_ARCS = 8_000

@@ -13,7 +13,7 @@ from .page import Section, escape, paragraph, section, table, write_page
 from .shapes import to_svg
 
 if TYPE_CHECKING:
-    from ..audit import Audit
+    from ..auditing import Audit
 
 _FIGURES: dict[str, Callable[["Audit"], object]] = {
     "Robust arcs": lambda audit: audit.robust,
@@ -67,6 +67,8 @@ def _summary(after: "Audit", result: Result | None) -> str:
     measure = "the worst β" if result.objective == "worst" else "the weight of the robust arcs"
     if result.objective != "worst" and (result.score, result.bound) == (result.robust, result.robust_bound):
         measure = "the number of robust arcs"
+    if result.robust != after.robust:  # as under the whole-grid certificate
+        text += f"it counts {result.robust} arcs as robust, and "
     if result.status == "optimal":
         return f"{text}{measure}, {result.score:.10g}, is proven optimal."
     return f"{text}{measure}, {result.score:.10g}, is not proven optimal; the bound is {result.bound:.10g}."

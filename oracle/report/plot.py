@@ -13,7 +13,7 @@ from .shapes import INK, OUTLINE, Disc, Label, Line, Picture, Polygon
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..audit import Audit
+    from ..auditing import Audit
 
 MAX_PIXELS = 30e6
 MAX_ARCS_WITH_VALUES = 1_000

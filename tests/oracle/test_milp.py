@@ -108,6 +108,7 @@ def test_agrees_with_brute_force(random_grid, seed):
     dislike = {"most": -1, "fewest": 1, "cheapest": problem.row_costs}[problem.prefer]
     assert (dislike * outcome.chosen).sum() == min((dislike * chosen).sum() for chosen in optima)
     assert outcome.preference_proven
+    assert oracle.solve(problem, "exact").score == pytest.approx(best, abs=1e-5)
 
 
 def test_arcs_claimed_within_a_tolerance_are_cut_off(case, placements, monkeypatch):
