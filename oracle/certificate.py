@@ -12,11 +12,11 @@ from itertools import count, islice
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
-from tqdm import tqdm
 
 from .measures import beta_lp
 from .partition import Partition, partition
 from .problem import ROBUST_BELOW
+from .progress import progress_bar
 from .sensing import Sensing
 from .types import Bools, Floats, Ints
 
@@ -71,7 +71,7 @@ class Region:
 
 def certified_arcs(sensing: Sensing, chosen: Bools, arcs: Iterable[int], progress: bool = False) -> list[int]:
     """Those of the numbered `arcs` that hold over the whole grid with the `chosen` rows."""
-    shown = tqdm(list(arcs), "whole-grid certificate", unit="arc", disable=not progress, delay=2, leave=False)
+    shown = progress_bar(list(arcs), show=progress, desc="whole-grid certificate", unit="arc")
     return [int(arc) for arc in shown if _holds(partition(sensing, int(arc), chosen))]
 
 

@@ -4,7 +4,6 @@ Each trial adds noise to the grid's power flow, corrupts some readings, and esti
 """
 
 import argparse
-import sys
 from typing import TYPE_CHECKING
 
 from ._arguments import (
@@ -78,7 +77,7 @@ def run(args: argparse.Namespace) -> int | None:
     settings.check_size(grid)
     true_voltages(grid)  # a grid without a power flow fails now, not after the solvers
     notes = [FOUR_BUS_NOTE] if lacks_load(grid) else []
-    simulation = simulate(grid, _placements(grid, args, notes), settings, progress=sys.stderr.isatty())
+    simulation = simulate(grid, _placements(grid, args, notes), settings, progress=True)
     simulation["notes"] = notes
     if args.json:
         print_json(simulation)
@@ -126,7 +125,7 @@ def _solve(name: str, grid: "Grid", args: argparse.Namespace, notes: list[str]) 
     import oracle
 
     problem = oracle.Problem(grid, pmu=args.pmu)
-    options = {"time_limit": args.time_limit, "seed": args.seed, "progress": sys.stderr.isatty()}
+    options = {"time_limit": args.time_limit, "seed": args.seed, "progress": True}
     if name == "oracle":
         result = oracle.solve(problem, **options)
     else:

@@ -6,7 +6,6 @@ from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
-from tqdm import tqdm
 
 from ..certificate import certified_arcs
 from ..errors import PlacementError, ProblemError
@@ -15,6 +14,7 @@ from ..grid import Grid
 from ..placement import resolve
 from ..powerflow import islands
 from ..problem import Problem
+from ..progress import progress_bar
 from ..sensing import Sensing
 from ..types import Bools, Complexes, Floats, Ints
 from .attacks import KINDS, Attack, Attacker, Draw
@@ -99,9 +99,7 @@ def simulate(
     outcomes: list[Outcome] = []
     completed = 0
     try:
-        for trial in tqdm(
-            range(settings.trials), "simulating", unit="trial", disable=not progress, leave=False
-        ):
+        for trial in progress_bar(range(settings.trials), show=progress, desc="simulating", unit="trial"):
             outcomes += [outcome for bench in benches for outcome in bench.run(trial)]
             completed += 1
     except KeyboardInterrupt:
