@@ -79,6 +79,10 @@ def run(args: argparse.Namespace) -> int | None:
     notes = [FOUR_BUS_NOTE] if lacks_load(grid) else []
     simulation = simulate(grid, _placements(grid, args, notes), settings, progress=True)
     simulation["notes"] = notes
+    if args.report is not None:  # first, so that a closed pipe cannot lose it
+        from oracle.estimation.report import write_report
+
+        write_report(args.report, simulation)
     if args.json:
         print_json(simulation)
     else:
@@ -86,10 +90,6 @@ def run(args: argparse.Namespace) -> int | None:
         for table in tables(simulation):
             print(f"\n{table.title}\n{table.note}")
             print_table(table.header, table.rows)
-    if args.report is not None:
-        from oracle.estimation.report import write_report
-
-        write_report(args.report, simulation)
     return INTERRUPTED if simulation["interrupted"] else None
 
 
