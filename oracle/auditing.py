@@ -1,7 +1,7 @@
 """`audit`: everything that can be said about one placement."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from .evaluator import Evaluator
 from .grid import Grid
 from .placement import Placement
 from .problem import ROBUST_BELOW, Problem
+from .progress import progress_bar
 from .repair import Change, smallest_change
 
 
@@ -35,7 +36,8 @@ class Audit:
     critical: tuple[str, ...]
     unobservable: tuple[str, ...]
     uncoupled: tuple[str, ...]
-    _evaluator: Evaluator = field(repr=False)
+    _evaluator: Evaluator
+    _progress: bool
 
     def __repr__(self) -> str:
         return (
@@ -65,13 +67,15 @@ class Audit:
         from .certificate import certified_arcs
 
         robust = [arc for arc, value in enumerate(self.beta.values()) if value < ROBUST_BELOW]
-        held = certified_arcs(self._evaluator.problem.sensing, self._evaluator.chosen, robust)
+        held = certified_arcs(self._evaluator.problem.sensing, self._evaluator.chosen, robust, self._progress)
         return tuple(self.grid.arc_ids[arc] for arc in held)
 
     def change_to_secure(self, arc: str) -> Change | None:
         """The smallest change found that makes `arc` robust and keeps the grid observable, or None."""
         if arc not in self.beta:
-            raise ProblemError(f"{arc!r} is not an arc of {self.grid.name}; write it like {self.grid.arc_ids[0]!r}")
+            raise ProblemError(
+                f"{arc!r} is not an arc of {self.grid.name}; write it like {self.grid.arc_ids[0]!r}"
+            )
         return smallest_change(self._evaluator, self.grid.arc_ids.index(arc))
 
     def as_dict(self) -> dict[str, Any]:
@@ -81,7 +85,12 @@ class Audit:
 
 
 def audit(
-    grid: Grid, placement: Iterable[str] | None = None, *, pmu: str | None = None, min_singular_value: float = 0.05
+    grid: Grid,
+    placement: Iterable[str] | None = None,
+    *,
+    pmu: str | None = None,
+    min_singular_value: float = 0.05,
+    progress: bool = False,
 ) -> Audit:
     """Audit a Placement or a list of ids; by default all candidates."""
     from .observability import smallest_singular_value
@@ -89,22 +98,30 @@ def audit(
     if pmu is None and isinstance(placement, Placement):
         pmu = placement.pmu
     problem = Problem(grid, pmu=pmu, min_singular_value=min_singular_value)
-    sensing, evaluator = problem.sensing, Evaluator(problem, placement)
-    chosen, cells = evaluator.chosen, problem.cells
-    critical, unobservable = problem.gram.copy().redundancy(chosen)
-    sigma_min = smallest_singular_value(sensing.matrix[chosen])
+    with progress_bar(total=4, show=progress, desc="auditing") as bar:
+        sensing, evaluator = problem.sensing, Evaluator(problem, placement)
+        chosen, cells = evaluator.chosen, problem.cells
+        bar.update()
+        beta = evaluator.values
+        bar.update()
+        rho = Evaluator(problem, chosen, metric="rho").values
+        bar.update()
+        critical, unobservable = problem.gram.copy().redundancy(chosen)
+        sigma_min = smallest_singular_value(sensing.matrix[chosen])
     coupling = np.add.reduceat(
-        np.append(cells.layout.slot_dependent & chosen[cells.layout.slot_row], False), cells.layout.slot_start[:-1]
+        np.append(cells.layout.slot_dependent & chosen[cells.layout.slot_row], False),
+        cells.layout.slot_start[:-1],
     )
     return Audit(
         grid=grid,
         placement=evaluator.placement,
-        beta=dict(zip(grid.arc_ids, evaluator.values.tolist(), strict=True)),
-        rho=dict(zip(grid.arc_ids, Evaluator(problem, chosen, metric="rho").values.tolist(), strict=True)),
+        beta=dict(zip(grid.arc_ids, beta.tolist(), strict=True)),
+        rho=dict(zip(grid.arc_ids, rho.tolist(), strict=True)),
         sigma_min=sigma_min,
         observable=evaluator.feasible,
         critical=sensing.names(critical),
         unobservable=tuple(sensing.state_ids[state] for state in np.flatnonzero(unobservable)),
         uncoupled=tuple(grid.arc_ids[arc] for arc in np.flatnonzero(cells.arc_cells @ coupling == 0)),
         _evaluator=evaluator,
+        _progress=progress,
     )

@@ -75,7 +75,9 @@ class Cells:
         layout, slots = self.layout, self.slots(cell)
         slots = slots[chosen[layout.slot_row[slots]]]
         dense = np.zeros((layout.states[cell], len(slots)))
-        for column, (line, size) in enumerate(zip(layout.slot_line[slots], layout.slot_size[slots], strict=True)):
+        for column, (line, size) in enumerate(
+            zip(layout.slot_line[slots], layout.slot_size[slots], strict=True)
+        ):
             entries = slice(layout.entry_start[line], layout.entry_start[line + 1])
             dense[layout.entry_state[entries], column] = size * layout.entry_value[entries]
         return dense[:, ~layout.slot_dependent[slots]], dense[:, layout.slot_dependent[slots]]
@@ -147,7 +149,8 @@ def build_cells(sensing: Sensing, whole_grid: bool = False) -> Cells:
     layout = Layout(*slots, *lines, *blocks, sizes)  # type: ignore[call-arg]
     link_arcs = np.concatenate([np.repeat(np.arange(len(attacked)), np.diff(starts)), owners[local:]])
     arc_cells = sparse.csr_array(
-        (np.ones(len(links), dtype=np.int32), (link_arcs.astype(int), links)), shape=(len(attacked), len(groups))
+        (np.ones(len(links), dtype=np.int32), (link_arcs.astype(int), links)),
+        shape=(len(attacked), len(groups)),
     )
     cell_rows = sparse.csr_array(
         (np.ones(len(layout.slot_row), dtype=np.int32), layout.slot_row.copy(), layout.slot_start.copy()),

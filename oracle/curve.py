@@ -23,30 +23,31 @@ def trade_off(
 ) -> dict[float, Result]:
     """The result at each budget, with `time_limit` seconds for each. Ctrl-C returns the points so far.
 
-    Without `budgets`, up to `points` of them span from the cheapest placement found to the cheapest optimum.
+    Without `budgets`, up to `points` of them span from the cheapest placement found to the cheapest optimum
+    within the problem's own budget.
     """
     if problem.objective != "violations":
         raise ProblemError("the trade-off curve counts robust arcs: use the objective 'violations'")
+    known: list[Result] = []
     if budgets is None:
         thrifty = dataclasses.replace(problem, prefer="cheapest")
-        ends = []
         for weights in (dict.fromkeys(problem.grid.arc_ids, 0.0), problem.weights):
-            ends.append(solve(dataclasses.replace(thrifty, weights=weights), time_limit=time_limit, seed=seed))
-            if ends[-1].interrupted:
+            known.append(
+                solve(dataclasses.replace(thrifty, weights=weights), time_limit=time_limit, seed=seed)
+            )
+            if known[-1].interrupted:
                 return {}
-            if ends[-1].placement is None:
-                raise ProblemError(ends[-1].reason)
-        low, high = sorted(end.cost for end in ends)
+            if known[-1].placement is None:
+                raise ProblemError(known[-1].reason)
+        low, high = sorted(end.cost for end in known)
         between = np.linspace(low, high, points)[1:-1]
         is_whole = (problem.row_costs % 1 == 0).all()
-        budgets, known = [low, *(between.round() if is_whole else between).tolist(), high], ends
-    else:
-        known = []
+        budgets = [low, *(between.round() if is_whole else between).tolist(), high]
     curve: dict[float, Result] = {}
     for budget in progress_bar(sorted(set(budgets)), show=progress, desc="budgets"):
         affordable = [result for result in known if result.placement and result.cost <= budget]
         start = max(affordable, key=lambda result: result.score).placement if affordable else None
-        limited = dataclasses.replace(problem, budget=budget)
+        limited = dataclasses.replace(problem, budget=budget, prefer="cheapest")
         curve[budget] = solve(limited, time_limit=time_limit, start=start, seed=seed)
         known.append(curve[budget])
         if curve[budget].interrupted:

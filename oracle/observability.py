@@ -111,7 +111,10 @@ class Observability:
 
     def survives(self, row: int) -> bool:
         """Whether the rule, which must hold, still would after toggling `row`."""
-        return not self._chosen[row] or ldl.sweep(self._gram.factor, row, 0.0, self._work, _NONE) < REMOVABLE_BELOW
+        return (
+            not self._chosen[row]
+            or ldl.sweep(self._gram.factor, row, 0.0, self._work, _NONE) < REMOVABLE_BELOW
+        )
 
     def survivable(self) -> Bools:
         if not len(self._leverage):
@@ -125,7 +128,9 @@ def smallest_singular_value(rows: sparse.csr_array) -> float:
         return 0.0
     if states <= 200:
         return float(np.linalg.svd(rows.toarray(), compute_uv=False)[-1])
-    inverse = LinearOperator((states, states), _symmetric_lu(rows.T @ rows + 1e-10 * sparse.eye_array(states)).solve)
+    inverse = LinearOperator(
+        (states, states), _symmetric_lu(rows.T @ rows + 1e-10 * sparse.eye_array(states)).solve
+    )
     start = np.random.default_rng(0).normal(size=states)
     _, vectors = eigsh(inverse, k=1, v0=start, tol=1e-7, ncv=60)
     return float(np.linalg.norm(rows @ vectors[:, 0]))

@@ -12,7 +12,9 @@ from .types import Bools
 
 def adjacency(grid: Grid) -> sparse.csr_array:
     size = len(grid.buses)
-    return sparse.csr_array((np.ones(len(grid.arcs)), tuple(grid.arcs.T.astype(np.int32))), shape=(size, size))
+    return sparse.csr_array(
+        (np.ones(len(grid.arcs)), tuple(grid.arcs.T.astype(np.int32))), shape=(size, size)
+    )
 
 
 def nearest_buses(grid: Grid, centre: int, count: int) -> Bools:

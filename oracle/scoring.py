@@ -23,7 +23,12 @@ def score_outcome(problem: Problem, outcome: Outcome, method: str, started: floa
     robust, worst, cost, score = 0, math.inf, 0.0, math.inf if is_worst else 0.0
     evaluator = None if outcome.chosen is None else Evaluator(problem, outcome.chosen)
     if evaluator and evaluator.feasible:
-        placement, robust, cost, worst = evaluator.placement, evaluator.robust, evaluator.cost, evaluator.worst
+        placement, robust, cost, worst = (
+            evaluator.placement,
+            evaluator.robust,
+            evaluator.cost,
+            evaluator.worst,
+        )
         score = worst if is_worst else round(trivial_bound(problem) - evaluator.loss, 3)
         slack = 2 * WORST_TOLERANCE * max(min(bound, 1e9), 1e-3) if is_worst else 1e-6
         if score == bound or abs(score - bound) <= slack:
@@ -43,7 +48,11 @@ def score_outcome(problem: Problem, outcome: Outcome, method: str, started: floa
         placement=placement,
         robust=robust,
         arcs=arcs,
-        robust_bound=0 if outcome.infeasible else arcs if is_worst else int((lightest_first <= bound + 1e-4).sum()),
+        robust_bound=0
+        if outcome.infeasible
+        else arcs
+        if is_worst
+        else int((lightest_first <= bound + 1e-4).sum()),
         worst=worst,
         score=score,
         bound=bound,

@@ -33,30 +33,50 @@ def solve(
         start: a placement for the exact method to begin from.
         progress: show the best score and the bound on stderr, or pass the two to a function.
     """
-    from .exact.feasibility import plain_conflict
     from .exact.run import solve_exact
-    from .scoring import score_outcome, trivial_bound
+    from .scoring import score_outcome
 
-    if not isinstance(problem, Problem):
-        raise ProblemError("solve takes a Problem: call oracle.solve(oracle.Problem(grid))")
+    check_request(problem, time_limit)
     if method not in METHODS:
-        raise ProblemError(f"method is {method!r}: choose exact or milp, or call agents.solve for a heuristic")
-    if time_limit is not None and not time_limit > 0:
-        raise ProblemError(f"time_limit is {time_limit!r}: give seconds above 0")
+        raise ProblemError(
+            f"method is {method!r}: choose exact or milp, or call agents.solve for a heuristic"
+        )
     if method == "milp" and start is not None:
         raise ProblemError("only the exact method takes a starting placement: drop one of the two")
+    if method == "exact" and solver != "highs":
+        raise ProblemError(f"the solver {solver!r} is for the MILP: add --method milp --paper, or drop it")
     first = None if start is None else chosen_rows(problem.sensing, start)
     load_kernels()
     started = time.monotonic()
-    if conflict := plain_conflict(problem):
-        outcome = Outcome(None, trivial_bound(problem), infeasible=True, reason=conflict)
-    elif method == "milp":
+    if refusal := conflict_result(problem, method, started):
+        return refusal
+    if method == "milp":
         from .milp import solve_milp
 
-        outcome = solve_milp(problem, solver=solver, time_limit=time_limit, seed=seed, progress=bool(progress))
+        outcome = solve_milp(
+            problem, solver=solver, time_limit=time_limit, seed=seed, progress=bool(progress)
+        )
     else:
-        with _watcher(problem, progress) as watch:
+        with watcher(problem, progress) as watch:
             outcome = solve_exact(problem, started + (time_limit or math.inf), first, seed, watch)
+    return score_outcome(problem, outcome, method, started)
+
+
+def check_request(problem: Problem, time_limit: float | None) -> None:
+    if not isinstance(problem, Problem):
+        raise ProblemError("solve takes a Problem: pass oracle.Problem(grid)")
+    if time_limit is not None and not time_limit > 0:
+        raise ProblemError(f"time_limit is {time_limit!r}: give seconds above 0")
+
+
+def conflict_result(problem: Problem, method: str, started: float) -> Result | None:
+    """The infeasible result, if the request is plainly impossible."""
+    from .exact.feasibility import plain_conflict
+    from .scoring import score_outcome, trivial_bound
+
+    if not (conflict := plain_conflict(problem)):
+        return None
+    outcome = Outcome(None, trivial_bound(problem), infeasible=True, reason=conflict)
     return score_outcome(problem, outcome, method, started)
 
 
@@ -70,16 +90,23 @@ def load_kernels() -> None:
         search = Search(Incumbent(Problem(load_grid("four_bus"), rules=rules)))
         search.begin(None)
         search.prove()
+        search.follow_preference()
 
 
 @contextmanager
-def _watcher(problem: Problem, progress: bool | Callable[[float, float], None]) -> Iterator[Callable]:
+def watcher(problem: Problem, progress: bool | Callable[[float, float], None]) -> Iterator[Callable]:
     if callable(progress) or not progress:
         yield progress or (lambda score, bound: None)
         return
     from .progress import progress_bar
 
-    what = "worst beta" if problem.objective == "worst" else "robust weight" if problem.weights else "robust arcs"
+    what = (
+        "worst beta"
+        if problem.objective == "worst"
+        else "robust weight"
+        if problem.weights
+        else "robust arcs"
+    )
     with progress_bar(bar_format="[{elapsed}] {desc}", desc="solving") as line:
 
         def show(score: float, bound: float) -> None:

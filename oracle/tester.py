@@ -39,7 +39,9 @@ class Tester:
 
     def betas(self, cells: Ints, chosen: Bools, floor: float = 0.0, ceiling: float = math.inf) -> Floats:
         """beta per cell; outside `floor` and `ceiling`, only a value on the same side."""
-        values = self._batched(cells, lambda part: bound_cells(self.layout, self.known, part, chosen, floor, ceiling))
+        values = self._batched(
+            cells, lambda part: bound_cells(self.layout, self.known, part, chosen, floor, ceiling)
+        )
         for place in np.flatnonzero(np.isnan(values)):
             values[place] = self._ask_lp(cells[place], chosen, floor)
         return values

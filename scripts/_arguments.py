@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -39,6 +40,29 @@ def add_seed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=_seed, default=0, metavar="N", help="random seed (default 0)")
 
 
-def add_pmu(parser: argparse.ArgumentParser) -> None:
+def add_pmu(parser: argparse._ActionsContainer) -> None:
     text = "add phasor angle differences, linearised at this operating point"
     parser.add_argument("--pmu", choices=["flat", "power-flow"], help=text)
+
+
+def add_workers(parser: argparse._ActionsContainer, default: int | None = None) -> None:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    text = f"local processes (default: {default or 'one per core'})"
+    parser.add_argument("--workers", type=positive_int, default=default or cores, metavar="N", help=text)
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+
+
+def check_distinct(args: argparse.Namespace, inputs: list[str], outputs: list[str]) -> None:
+    """Refuse to write over an input, or two outputs to one file."""
+    from oracle import FileError
+
+    def path(name: str) -> str | None:
+        return getattr(args, name) and os.path.realpath(getattr(args, name))
+
+    taken = {path(name) for name in inputs}
+    for name in outputs:
+        if path(name) and path(name) in taken:
+            raise FileError(
+                f"--{name} would overwrite {getattr(args, name)}, which is in use: choose another name"
+            )
+        taken.add(path(name))

@@ -1,6 +1,7 @@
 """What the subcommands print."""
 
 import math
+import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -20,9 +21,19 @@ def cell(value: Any) -> str:
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """Aligned columns: the first to the left, the others to the right."""
+    """Aligned columns: numbers to the right, and the first column and words to the left."""
     lines = [list(header), *([cell(value) for value in row] for row in rows)]
-    widths = [max(len(text) for text in column) for column in zip(*lines, strict=True)]
-    for first, *others in lines:
-        padded = (text.rjust(width) for text, width in zip(others, widths[1:], strict=True))
-        print("  ".join([first.ljust(widths[0]), *padded]).rstrip())
+    columns = []
+    for place, column in enumerate(zip(*lines, strict=True)):
+        is_words = place == 0 or all(not text or (text[0].isalpha() and text != "inf") for text in column)
+        width = max(map(len, column))
+        columns.append([text.ljust(width) if is_words else text.rjust(width) for text in column])
+    for line in zip(*columns, strict=True):
+        print("  ".join(line).rstrip())
+
+
+def announce_compiling() -> None:
+    from oracle.kernels.jit import CACHE_FOLDER
+
+    if not any(CACHE_FOLDER.glob("*/*.nbi")):
+        print("gridplace: compiling for this machine, once (about half a minute)", file=sys.stderr)

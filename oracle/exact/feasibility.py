@@ -24,7 +24,9 @@ def plain_conflict(problem: Problem) -> str:
     if weak := _weak_buses(problem):
         near = [name for name in problem.forbidden if {*name[2:].split("#")[0].split("->")} & {*weak}]
         if near:
-            return f"bus {listed(weak)} cannot be observed without {listed(sorted(near))}: make some available"
+            return (
+                f"bus {listed(weak)} cannot be observed without {listed(sorted(near))}: make some available"
+            )
         return (
             f"even all candidates observe bus {listed(weak)} with a singular value under "
             f"{problem.min_singular_value:g}: lower that limit"
@@ -32,7 +34,9 @@ def plain_conflict(problem: Problem) -> str:
     if problem.least > available:
         return f"at least {problem.least} measurements are asked for, but only {available} are available"
     if problem.least > problem.most:
-        return f"at least {problem.least} and at most {problem.most} measurements are asked for: widen the range"
+        return (
+            f"at least {problem.least} and at most {problem.most} measurements are asked for: widen the range"
+        )
     if required.sum() > problem.most:
         return f"{required.sum()} measurements are required, but at most {problem.most} allowed: allow more"
     others = np.sort(problem.row_costs[problem.available_rows & ~required])
@@ -50,6 +54,8 @@ def _weak_buses(problem: Problem) -> list[str]:
     sensing = problem.sensing
     weak = abs(sensing.matrix).T @ problem.available_rows == 0
     if problem.rules == "default":
-        for direction in problem.gram.copy().weak_directions(problem.available_rows.copy(), problem.min_singular_value):
+        for direction in problem.gram.copy().weak_directions(
+            problem.available_rows.copy(), problem.min_singular_value
+        ):
             weak |= abs(direction) > 0.3 * abs(direction).max()
     return [problem.grid.buses[bus] for bus in np.unique(sensing.state_buses[weak])]

@@ -38,7 +38,9 @@ class Incumbent:
         if not evaluator.feasible:
             return False
         loss, prefer = evaluator.loss, self.problem.prefer
-        preference = evaluator.cost if prefer == "cheapest" else evaluator.count * (-1 if prefer == "most" else 1)
+        preference = (
+            evaluator.cost if prefer == "cheapest" else evaluator.count * (-1 if prefer == "most" else 1)
+        )
         is_tied = math.isclose(loss, self.loss, rel_tol=2e-7 if self.problem.objective == "worst" else 1e-15)
         if not (preference < self.preference if is_tied else loss < self.loss):
             return False

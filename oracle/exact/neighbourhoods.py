@@ -103,6 +103,8 @@ def _local_problem(evaluator: Evaluator, region: Bools, movable: Bools, stands_a
         required=sensing.names(fixed & chosen | movable & problem.required_rows),
         forbidden=sensing.names(fixed & ~chosen | movable & ~problem.available_rows),
         weights={arc: weights[arc] for arc in part.arc_ids},
-        costs={} if budget is None else {name: costs[sensing.row_of[name]] for name in Problem(part).sensing.ids},
+        costs={}
+        if budget is None
+        else {name: costs[sensing.row_of[name]] for name in Problem(part).sensing.ids},
         budget=None if budget is None else max(budget + costs[chosen].sum(), 0),
     )

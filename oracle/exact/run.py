@@ -40,7 +40,9 @@ def solve_exact(
 
     def wait() -> None:
         while not finished.wait(0.2) and time.monotonic() < best.deadline + GRACE_SECONDS:
-            watch(math.nan if best.chosen is None else best.as_score(best.loss), best.as_score(best.least_loss))
+            watch(
+                math.nan if best.chosen is None else best.as_score(best.loss), best.as_score(best.least_loss)
+            )
 
     interrupted = False
     try:
@@ -56,4 +58,6 @@ def solve_exact(
     if errors:
         raise errors[0]
     bound = best.as_score(best.least_loss)
-    return Outcome(best.chosen, bound, bool(best.conflict), interrupted, best.preference_proven, best.conflict)
+    return Outcome(
+        best.chosen, bound, bool(best.conflict), interrupted, best.preference_proven, best.conflict
+    )

@@ -175,7 +175,9 @@ class Search:
         allowed_work = 3 * master.sat.work + PREFERENCE_WORK
 
         def watch() -> None:
-            best.preference_proven = best.preference * factor <= floor + cores.lost + (1e-6 if is_exact else 0)
+            best.preference_proven = best.preference * factor <= floor + cores.lost + (
+                1e-6 if is_exact else 0
+            )
             if best.preference_proven or master.sat.work > allowed_work:
                 raise _Settled
 

@@ -42,7 +42,11 @@ class Matching:
             of_state[state].append(entry)
             self.clauses.append([-entry, busy[row]])
         for row, entries in enumerate(of_row):
-            self.clauses += [[-busy[row], row + 1], [-busy[row], *entries], [-row - 1, busy[row], surplus[row]]]
+            self.clauses += [
+                [-busy[row], row + 1],
+                [-busy[row], *entries],
+                [-row - 1, busy[row], surplus[row]],
+            ]
         self.clauses += of_state
         for entries in of_row + of_state:
             self.clauses += sat.at_most([(entry, 1) for entry in entries], 1, sat.true, 1)

@@ -31,7 +31,9 @@ def line_sizes(layout: Layout, cell: int, chosen: Bools) -> tuple[Floats, Ints, 
 
 
 @kernel
-def gather(layout: Layout, cell: int, lines: Ints, sizes: Floats, first: int, last: int) -> tuple[Floats, Floats]:
+def gather(
+    layout: Layout, cell: int, lines: Ints, sizes: Floats, first: int, last: int
+) -> tuple[Floats, Floats]:
     """The given lines over states `first` to `last` and, in one more column if that cuts them, the hub."""
     hub = layout.states[cell] - 1
     dense = np.zeros((len(lines), last - first + (last <= hub)))

@@ -97,7 +97,9 @@ def leverages(factor: Factor) -> Floats:
     result = np.empty(len(factor.row_start) - 1)
     for row in range(len(result)):
         first, last = factor.row_start[row], factor.row_start[row + 1]
-        result[row] = _multiply(factor, inverse, factor.row_state[first:last], factor.row_value[first:last], product)
+        result[row] = _multiply(
+            factor, inverse, factor.row_state[first:last], factor.row_value[first:last], product
+        )
     return result
 
 

@@ -91,7 +91,7 @@ def _leaving_row(tableau: Floats, column: int, objective: int) -> int:
     step = np.inf
     for row in range(len(tableau)):
         if tableau[row, column] > TOLERANCE and row != objective:
-            step = min(step, (max(tableau[row, -1], 0.0) + 1e-12) / tableau[row, column])
+            step = min(step, (max(tableau[row, -1], 0.0) + 1e-9) / tableau[row, column])
     leaving, largest = -1, TOLERANCE
     for row in range(len(tableau)):
         entry = tableau[row, column]
@@ -211,9 +211,12 @@ def _norm_if_solution(r: Floats, capacity: Floats, s: Floats, weight: Floats, z:
     for column in range(len(s)):
         for state in range(s.shape[1]):
             residual = s[column, state] * weight[column]
+            scale = weight[column]
             for line in range(len(r)):
-                residual -= r[line, state] * capacity[line] * z[column, line]
-            if not abs(residual) <= RESIDUAL * weight[column] * max(norm, 1.0):
+                term = r[line, state] * capacity[line] * z[column, line]
+                residual -= term
+                scale += abs(term)
+            if not abs(residual) <= RESIDUAL * scale:
                 return np.inf
     return norm
 
@@ -257,6 +260,15 @@ def bracket(
     for row in range(len(basic)):
         if basic[row] < len(sign):
             z[basic[row] // lines, basic[row] % lines] = sign[basic[row]] * tableau[row, -2]
+    # Pivots among nearly parallel lines lose digits. Solving again for the pivot lines restores RZ = S.
+    for state in range(states):
+        pivot = pivots[state]
+        for column in range(columns if pivot >= 0 else 0):
+            z[column, pivot] = 0.0
+            rest = table[state, lines + column] * weight[column]
+            for line in range(lines):
+                rest -= table[state, line] * capacity[line] * z[column, line]
+            z[column, pivot] = rest / capacity[pivot]
     upper = _norm_if_solution(r, capacity, s, weight, z)
     if upper < floor:
         return 0.0, upper, z, dual

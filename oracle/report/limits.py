@@ -22,12 +22,16 @@ def check_report(grid: Grid, path: PathLike, *, kind: str | None = None) -> None
         raise FileError(
             f"cannot write a {kind or 'report'} as {path}: end the name in {' or '.join(suffixes)}"
         )
+    check_drawable(grid)
+    check_writable(path)
+
+
+def check_drawable(grid: Grid) -> None:
     if len(grid.buses) > MAX_BUSES or len(grid.arcs) > MAX_ARCS:
         raise ProblemError(
             f"{grid.name} has {len(grid.buses):,} buses and {len(grid.arcs):,} arcs, and a report or plot "
             f"shows at most {MAX_BUSES:,} and {MAX_ARCS:,}: leave it out, and use --json for the figures"
         )
-    check_writable(path)
 
 
 def check_comparable(after: "Audit", before: "Audit | None") -> None:

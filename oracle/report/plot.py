@@ -1,6 +1,8 @@
 """The picture of a placement as a PNG or SVG file."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -21,11 +23,24 @@ MAX_ARCS_WITH_VALUES = 1_000
 
 def write_plot(path: PathLike, after: "Audit", before: "Audit | None" = None) -> None:
     """Draw the grid with its arcs by beta and its meters, beside the `before` state if given."""
+    check_report(after.grid, path, kind="plot")
+    check_comparable(after, before)
+    with plot_sheet(after, before) as sheet:
+        if Path(path).suffix.lower() == ".svg":
+            write_text(path, svg_text(sheet))
+        else:
+            width, height = sheet.get_size_inches()
+            dpi = min(170, math.sqrt(MAX_PIXELS / (width * height)), 30_000 / max(width, height))
+            with atomic_path(path) as scratch:
+                sheet.savefig(scratch, format="png", dpi=dpi, metadata={"Software": None})
+
+
+@contextmanager
+def plot_sheet(after: "Audit", before: "Audit | None") -> Iterator["Figure"]:
+    """The figure, to be rendered inside the block, where the user's Matplotlib style does not apply."""
     import matplotlib.style
     from matplotlib.figure import Figure
 
-    check_report(after.grid, path, kind="plot")
-    check_comparable(after, before)
     pictures = panels(after, before, values=after.arcs <= MAX_ARCS_WITH_VALUES)
     key = legend(after, before)
 
@@ -48,12 +63,7 @@ def write_plot(path: PathLike, after: "Audit", before: "Audit | None" = None) ->
             _draw(sheet, Picture(0j, [Label(0.12j, heading, 0.14)]), top, zoom)
             _draw(sheet, picture, top + 0.3j * zoom - size.real / 2, 1)
         _draw(sheet, key, complex(width - key.size.real * zoom, 0) / 2 + (height - 0.55 * zoom) * 1j, zoom)
-        if Path(path).suffix.lower() == ".svg":
-            write_text(path, svg_text(sheet))
-        else:
-            dpi = min(170, math.sqrt(MAX_PIXELS / (width * height)), 30_000 / max(width, height))
-            with atomic_path(path) as scratch:
-                sheet.savefig(scratch, format="png", dpi=dpi, metadata={"Software": None})
+        yield sheet
 
 
 def _draw(sheet: "Figure", picture: Picture, corner: complex, zoom: float) -> None:

@@ -1,0 +1,63 @@
+"""Heuristics to compare with. Each is an `Agent`."""
+
+import itertools
+
+import numpy as np
+
+from oracle import local_search
+
+from .task import Task
+
+ANNEALING_MOVES = 60  # per candidate, without a time limit
+
+
+def random(task: Task) -> None:
+    """Give up a random number of random measurements, as far as the rules allow."""
+    evaluator, problem = task.evaluator, task.problem
+    count = task.rng.integers(min(problem.least, problem.most), problem.most + 1)
+    for row in task.rng.permutation(np.flatnonzero(evaluator.chosen)).tolist():
+        task.check_time()
+        if (evaluator.count > count or evaluator.excess) and evaluator.allows(row):
+            evaluator.toggle(row)
+    local_search.fit_limits(evaluator, task.check_time, spare_arcs=False)
+
+
+def greedy(task: Task) -> None:
+    """Make the single toggle that lowers the loss most, until none does."""
+    evaluator, cells = task.evaluator, task.problem.cells
+    task.keep()
+    gains = np.zeros(len(evaluator.chosen))
+    stale = np.ones(len(gains), dtype=bool)
+    while True:
+        loss = evaluator.loss
+        for row in np.flatnonzero(stale & evaluator.allowed()).tolist():
+            task.check_time()
+            evaluator.toggle(row)
+            gains[row] = loss - evaluator.loss if evaluator.loss < loss else 0.0
+            evaluator.toggle(row)
+            stale[row] = False
+        row = int(np.argmax(np.where(evaluator.allowed(), gains, 0.0)))
+        if gains[row] <= 1e-9 or not evaluator.allows(row):
+            break
+        evaluator.toggle(row)
+        task.keep()
+        # A count of arcs changes only near the toggle, but the worst arc may now be anywhere.
+        near = cells.cell_rows[cells.arc_cells[cells.arcs_of_row[row]].indices].indices
+        stale[slice(None) if task.problem.objective == "worst" else near] = True
+        stale[row] = True
+    local_search.fit_limits(evaluator, task.check_time)
+
+
+def anneal(task: Task) -> None:
+    """Simulated annealing that cools over the time limit, or else over 60 moves per candidate."""
+    evaluator = task.evaluator
+    local_search.fit_limits(evaluator, task.check_time)
+    task.keep()
+    moves, total = itertools.count(), ANNEALING_MOVES * len(evaluator.chosen)
+
+    def progress() -> float:
+        task.check_time()
+        return task.seconds / task.time_limit if task.time_limit else next(moves) / total
+
+    for _ in local_search.anneal(evaluator, task.rng, progress):
+        task.keep()

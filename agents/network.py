@@ -1,0 +1,128 @@
+"""A graph network over measurements, states, arcs and cells. No weight depends on the size of the grid."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from scipy import sparse
+from torch import Tensor, nn
+
+from envs.graph import CHANNELS, FEATURES, Graph
+
+
+class Batch:
+    """Several graphs as one."""
+
+    def __init__(self, graphs: Sequence[Graph]) -> None:
+        self.counts = {kind: np.array([len(graph[kind]) for graph in graphs]) for kind in FEATURES}
+        self.nodes = {
+            kind: torch.from_numpy(np.concatenate([graph[kind] for graph in graphs])) for kind in FEATURES
+        }
+        self.edges = {name: self._matrix(graphs, name) for name in CHANNELS}
+
+    def _matrix(self, graphs: Sequence[Graph], name: str) -> sparse.csr_array:
+        """One row per node of the first kind and channel, one column per node of the second kind."""
+        kinds, channels = name.split("-"), CHANNELS[name]
+        offsets = np.stack([np.cumsum(self.counts[kind]) - self.counts[kind] for kind in kinds], axis=1)
+        ends = np.concatenate(
+            [graph[f"{name}_ends"] + offset for graph, offset in zip(graphs, offsets, strict=True)]
+        )
+        weights = np.concatenate([graph[name] for graph in graphs])
+        edge, channel = np.nonzero(weights)
+        first, second = ends[edge].astype(np.int32).T
+        shape = (len(self.nodes[kinds[0]]) * channels, len(self.nodes[kinds[1]]))
+        return sparse.csr_array((weights[edge, channel], (first * channels + channel, second)), shape=shape)
+
+    def owner(self, kind: str) -> Tensor:
+        """Per node, the graph that it belongs to."""
+        return torch.from_numpy(np.repeat(np.arange(len(self.counts[kind])), self.counts[kind]))
+
+
+class _Spread(torch.autograd.Function):
+    """matrix @ features. SciPy multiplies by a transpose without sorting it first, as torch would."""
+
+    @staticmethod
+    def forward(context: Any, matrix: sparse.sparray, features: Tensor) -> Tensor:
+        context.matrix = matrix
+        return torch.from_numpy(matrix @ features.detach().numpy())
+
+    @staticmethod
+    def backward(context: Any, gradient: Tensor) -> tuple[None, Tensor]:  # type: ignore[override]
+        return None, torch.from_numpy(context.matrix.T @ gradient.contiguous().numpy())
+
+
+class _Layer(nn.Module):
+    """One sweep from measurements up to arcs and back. Each kind of node hears the latest of its neighbours."""
+
+    ORDER = ("cells", "states", "arcs", "cells", "measurements")
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.up = nn.ModuleDict(
+            {name: nn.Linear(count * width, width, bias=False) for name, count in CHANNELS.items()}
+        )
+        self.down = nn.ModuleDict(
+            {name: nn.Linear(width, count * width, bias=False) for name, count in CHANNELS.items()}
+        )
+        self.own = nn.ModuleList(nn.Linear(width, width) for _ in self.ORDER)
+        self.out = nn.ModuleList(nn.Linear(width, width) for _ in self.ORDER)
+        self.norm = nn.ModuleList(nn.LayerNorm(width) for _ in self.ORDER)
+
+    def forward(self, nodes: dict[str, Tensor], edges: dict[str, sparse.csr_array]) -> dict[str, Tensor]:
+        nodes = dict(nodes)
+
+        def up(name: str) -> Tensor:
+            first, second = name.split("-")
+            heard = _Spread.apply(edges[name], nodes[second])
+            return self.up[name](heard.view(len(nodes[first]), self.up[name].in_features))
+
+        def down(name: str) -> Tensor:
+            said = self.down[name](nodes[name.split("-")[0]])
+            return _Spread.apply(edges[name].T, said.view(-1, self.down[name].in_features))
+
+        messages = (
+            lambda: up("cells-measurements"),
+            lambda: up("states-measurements") + down("arcs-states"),
+            lambda: up("arcs-cells") + up("arcs-states"),
+            lambda: down("arcs-cells"),
+            lambda: down("cells-measurements") + down("states-measurements"),
+        )
+        for kind, message, own, out, norm in zip(
+            self.ORDER, messages, self.own, self.out, self.norm, strict=True
+        ):
+            nodes[kind] = norm(nodes[kind] + out(torch.relu(own(nodes[kind]) + message())))
+        return nodes
+
+
+class Scores(NamedTuple):
+    toggles: Tensor  # per measurement, the logit that an optimum has it toggled
+    arcs: Tensor  # per arc, the logit of ending robust
+    gains: Tensor  # per graph, the robust arcs still to be won
+
+
+STOP_SCORE = -1.0  # under 0, since of several equally good removals each has less than even odds
+
+
+class GraphNetwork(nn.Module):
+    def __init__(self, width: int, layers: int) -> None:
+        super().__init__()
+        self.embed = nn.ModuleDict(
+            {
+                kind: nn.Sequential(
+                    nn.Linear(count, width), nn.ReLU(), nn.Linear(width, width), nn.LayerNorm(width)
+                )
+                for kind, count in FEATURES.items()
+            }
+        )
+        self.layers = nn.ModuleList(_Layer(width) for _ in range(layers))
+        self.toggle = nn.Sequential(nn.Linear(width, width), nn.ReLU(), nn.Linear(width, 1))
+        self.arc = nn.Sequential(nn.Linear(width, width), nn.ReLU(), nn.Linear(width, 2))
+
+    def forward(self, batch: Batch) -> Scores:
+        nodes = {kind: self.embed[kind](features) for kind, features in batch.nodes.items()}
+        for layer in self.layers:
+            nodes = layer(nodes, batch.edges)
+        robust, gain = self.arc(nodes["arcs"]).unbind(dim=1)
+        gains = torch.zeros(len(batch.counts["arcs"])).index_add(0, batch.owner("arcs"), 0.1 * gain)
+        return Scores(self.toggle(nodes["measurements"]).squeeze(1), robust, gains)

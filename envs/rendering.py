@@ -1,0 +1,37 @@
+"""An episode's placement as text or as a picture."""
+
+import numpy as np
+
+from oracle import Evaluator, audit
+
+MAX_SIDE = 1600  # pixels
+
+
+def as_text(evaluator: Evaluator) -> str:
+    grid, values, robust = evaluator.problem.grid, evaluator.values, evaluator.robust_arcs
+    lines = [
+        f"{grid.name}: {robust.sum()} of {len(robust)} arcs robust by {evaluator.metric}, "
+        f"{evaluator.count} of {len(evaluator.chosen)} measurements, {'' if evaluator.feasible else 'in'}feasible"
+    ]
+    arcs = [
+        f"{name:>12} {value:7.3f} {'robust' if holds else '      '}"
+        for name, value, holds in zip(grid.arc_ids, values, robust, strict=True)
+    ]
+    return "\n".join(
+        lines + [(forth + back).rstrip() for forth, back in zip(arcs[::2], arcs[1::2], strict=True)]
+    )
+
+
+def as_picture(evaluator: Evaluator) -> np.ndarray:
+    """The picture of `gridplace audit --plot`, whose arcs show beta."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    from oracle.report.limits import check_drawable
+    from oracle.report.plot import plot_sheet
+
+    check_drawable(evaluator.problem.grid)
+    with plot_sheet(audit(evaluator.problem.grid, evaluator.placement), None) as sheet:
+        sheet.set_dpi(min(100, MAX_SIDE / max(sheet.get_size_inches())))
+        canvas = FigureCanvasAgg(sheet)
+        canvas.draw()
+        return np.array(canvas.buffer_rgba())[..., :3]

@@ -1,0 +1,44 @@
+"""The reward: the fall in the problem's loss, so that the return is the oracle's objective up to a constant."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from oracle import Evaluator, ProblemError
+
+WORST_CAP = 100.0  # stands in for larger and infinite values of the worst arc, as C does in the MILP
+
+
+@dataclass(frozen=True)
+class Reward:
+    """`timing` is "dense" or "terminal". `shaping` weighs a potential that credits nearly robust arcs."""
+
+    timing: str = "dense"
+    shaping: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.timing not in ("dense", "terminal"):
+            raise ProblemError(f"reward is {self.timing!r}: choose dense or terminal")
+        if not 0 <= self.shaping < np.inf:
+            raise ProblemError(f"shaping is {self.shaping!r}: give a number, 0 or more")
+
+    def level(self, evaluator: Evaluator, first_loss: float, is_last: bool) -> float:
+        """A step earns the rise in this level. The potential is 0 at the end, so it cancels out."""
+        if is_last:
+            return -loss(evaluator) - (0.0 if evaluator.feasible else self._penalty(evaluator))
+        level = -loss(evaluator) if self.timing == "dense" else -first_loss
+        if self.shaping:
+            values = evaluator.values
+            closeness = np.where(evaluator.robust_arcs, 0.0, 1 / np.maximum(values, 1) ** 2)
+            level += self.shaping * float(closeness @ evaluator.problem.arc_weights)
+        return level
+
+    def _penalty(self, evaluator: Evaluator) -> float:
+        """More than any two returns can differ by, whatever their starts."""
+        problem = evaluator.problem
+        weight = float(problem.arc_weights.sum())
+        return 2 * (WORST_CAP if problem.objective == "worst" else weight) + self.shaping * weight + 1
+
+
+def loss(evaluator: Evaluator) -> float:
+    return min(evaluator.loss, WORST_CAP) if evaluator.problem.objective == "worst" else evaluator.loss

@@ -1,0 +1,59 @@
+"""Show how many arcs each budget makes robust.
+
+Without costs, every measurement costs 1, and one that is installed costs nothing.
+"""
+
+import argparse
+
+from ._arguments import add_json, add_seed, check_distinct, non_negative_float, positive_float, positive_int
+from ._output import INTERRUPTED, announce_compiling, print_json, print_table
+from ._problem import add_problem, read_problem
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_problem(parser)
+    add = parser.add_argument
+    add(
+        "--budgets", type=non_negative_float, nargs="+", metavar="COST", help="default: over the useful range"
+    )
+    add("--points", type=positive_int, default=6, metavar="N", help="how many budgets to choose (default 6)")
+    add(
+        "--time-limit", type=positive_float, default=10.0, metavar="S", help="seconds per budget (default 10)"
+    )
+    add("--out", metavar="FILE", help="save the table as .csv or .xlsx")
+    add("--plot", metavar="FILE.png|svg", help="draw the curve")
+    add_seed(parser)
+    add_json(parser)
+
+
+def run(args: argparse.Namespace) -> int | None:
+    import oracle
+    from oracle.report.charts import check_chart, write_curve
+    from oracle.tables import check_table_path, write_table
+
+    check_distinct(args, ["grid", "sheet", "weights"], ["out", "plot"])
+    if args.out:
+        check_table_path(args.out)
+    if args.plot:
+        check_chart(args.plot)
+    problem, _ = read_problem(args)
+    announce_compiling()
+    options = {"points": args.points, "time_limit": args.time_limit, "seed": args.seed, "progress": True}
+    curve = oracle.trade_off(problem, args.budgets, **options)
+    header = ["budget", "status", "robust", "score", "bound", "cost", "measurements"]
+    rows = [
+        [budget, each.status, each.robust, each.score, each.bound, each.cost, len(each.measurements)]
+        for budget, each in curve.items()
+    ]
+    if args.out:
+        write_table(args.out, header, rows)
+    if args.plot:
+        write_curve(args.plot, curve, problem)
+    if args.json:
+        print_json({"points": [{"budget": budget, **each.as_dict()} for budget, each in curve.items()]})
+    else:
+        print_table(
+            header,
+            [[f"{value:.10g}" if isinstance(value, float) else value for value in row] for row in rows],
+        )
+    return INTERRUPTED if not curve or any(each.interrupted for each in curve.values()) else None

@@ -1,0 +1,112 @@
+"""Compare agents with the proven optimum, and write the leaderboard.
+
+An agent is random, greedy, anneal, exact, policy, policy@16 (the best of 16 rollouts), a .safetensors
+file, or your own module:callable.
+"""
+
+import argparse
+import sys
+from typing import TYPE_CHECKING
+
+from ._arguments import add_json, add_seed, add_workers, positive_float, positive_int
+from ._output import INTERRUPTED, announce_compiling, print_json, print_table
+from ._problem import split_ids
+
+if TYPE_CHECKING:
+    from agents import Leaderboard
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("grids", nargs="*", metavar="GRID", help="names or files (default: the test split)")
+    add("--split", metavar="NAME", help="train, validation or test")
+    add("--limit", type=positive_int, metavar="N", help="only the first N grids of the split")
+    add("--agents", action="append", metavar="A,...", help="default: random,greedy,anneal,policy")
+    add("--policy", action="append", default=[], metavar="FILE", help="also evaluate this trained policy")
+    add("--seeds", type=positive_int, default=3, metavar="N", help="runs per grid and agent (default 3)")
+    add("--time-limit", type=positive_float, metavar="S", help="seconds per run; annealing cools over them")
+    add("--time-of", metavar="AGENT", help="give the others the time that this agent takes on each grid")
+    add("--paper", action="store_true", help="use the paper's rules")
+    add("--labels", metavar="FOLDER", help="optima that `gridplace label` stored")
+    add("--out", metavar="FOLDER", help="write leaderboard.json, .csv and .png here")
+    add_workers(parser, default=1)
+    add_seed(parser)
+    add_json(parser)
+
+
+def run(args: argparse.Namespace) -> int | None:
+    import agents
+    import oracle
+    from envs import Split
+    from oracle.files import check_writable, make_folder
+
+    if args.out:
+        check_writable(make_folder(args.out) / "leaderboard.json")
+    grids = [oracle.load_grid(name) for name in args.grids]
+    if args.split or not grids:
+        grids += Split(args.split or "test")[: args.limit]
+    announce_compiling()
+    board = agents.evaluate(
+        [oracle.Problem(grid, rules="paper" if args.paper else "default") for grid in grids],
+        [*(split_ids(args.agents) if args.agents else _default_agents()), *args.policy],
+        seeds=range(args.seed, args.seed + args.seeds),
+        time_limit=args.time_limit,
+        time_of=args.time_of,
+        labels=args.labels,
+        workers=args.workers,
+        scheduler=args.scheduler,
+        progress=True,
+    )
+    if args.out and board.runs:
+        board.save(args.out)
+    if args.json:
+        print_json(board.as_dict())
+    else:
+        _describe(board, args.seeds)
+    return INTERRUPTED if board.interrupted else None
+
+
+def _default_agents() -> list[str]:
+    from agents.solving import BASELINES, require_rl
+    from oracle import MissingExtraError
+
+    try:
+        require_rl()
+    except MissingExtraError as error:
+        print(f"gridplace: the policy is left out, as {error}", file=sys.stderr)
+        return list(BASELINES)
+    return [*BASELINES, "policy"]
+
+
+def _describe(board: "Leaderboard", seeds: int) -> None:
+    print(f"Robust arcs by beta, mean ± standard deviation over {seeds} seed{'s' * (seeds > 1)}\n")
+    print_table(
+        ["grid", "agent", "robust", "optimum", "gap", "measurements", "evaluations", "seconds"],
+        [
+            [
+                row["grid"],
+                row["agent"] + (f" ({row['infeasible']} infeasible)" if row["infeasible"] else ""),
+                f"{row['robust']:.1f} ± {row['robust_sd']:.1f}",
+                row["optimum"] if row["proven"] else f"≤ {row['optimum']}",
+                f"{row['gap']:.1%}",
+                round(row["measurements"]),
+                row["evaluations"] and round(row["evaluations"]),
+                f"{row['seconds']:.2f}",
+            ]
+            for row in board.rows()
+        ],
+    )
+    if len({run.grid for run in board.runs}) > 1:
+        print()
+        print_table(
+            ["agent", "share of the optimum", "lowest", "seconds"],
+            [
+                [
+                    each["agent"],
+                    f"{each['share']:.1%} ± {each['share_sd']:.1%}",
+                    f"{each['lowest_share']:.1%}",
+                    f"{each['seconds']:.2f}",
+                ]
+                for each in board.summary()
+            ],
+        )
