@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from oracle import local_search
+from oracle.exact.starts import oriented_placement
 
 from .task import Task
 
@@ -20,6 +21,14 @@ def random(task: Task) -> None:
         if (evaluator.count > count or evaluator.excess) and evaluator.allows(row):
             evaluator.toggle(row)
     local_search.fit_limits(evaluator, task.check_time, spare_arcs=False)
+
+
+def topology(task: Task) -> None:
+    """Meter each pair of buses at one end, sparing an independent set of buses. It solves no LP."""
+    task.evaluator.reset(oriented_placement(task.problem))
+    if not (task.evaluator.feasible or task.evaluator.excess):  # as under the paper's rules
+        task.evaluator.reset()
+    local_search.fit_limits(task.evaluator, task.check_time)
 
 
 def greedy(task: Task) -> None:
@@ -51,8 +60,9 @@ def greedy(task: Task) -> None:
 def anneal(task: Task) -> None:
     """Simulated annealing that cools over the time limit, or else over 60 moves per candidate."""
     evaluator = task.evaluator
-    local_search.fit_limits(evaluator, task.check_time)
+    local_search.fit_limits(evaluator, task.check_time, spare_arcs=False)
     task.keep()
+    evaluator.reset()
     moves, total = itertools.count(), ANNEALING_MOVES * len(evaluator.chosen)
 
     def progress() -> float:

@@ -8,7 +8,7 @@ import torch
 
 from envs import GridPlaceEnv
 from envs.graph import GraphBuilder
-from oracle import FileError, ProblemError
+from oracle import FileError, Problem, ProblemError, load_grid
 from oracle.files import PathLike
 from oracle.local_search import fit_limits
 
@@ -81,6 +81,8 @@ class PolicyAgent:
             raise FileError(
                 f"{self._path} is damaged: its weights do not fit its settings; train again"
             ) from error
+        if isinstance(self._model, GraphNetwork):  # load the compiled probes now, outside any time limit
+            play_graph(self._model, Task(Problem(load_grid("four_bus"))))
 
     def _build(self) -> torch.nn.Module:
         width, layers = self.settings["width"], self.settings["layers"]

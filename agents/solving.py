@@ -18,6 +18,7 @@ BASELINES: dict[str, Agent] = {
     "random": baselines.random,
     "greedy": baselines.greedy,
     "anneal": baselines.anneal,
+    "topology": baselines.topology,
 }
 
 

@@ -104,7 +104,9 @@ def check_document(document: Any, path: PathLike, kind: str, newest: int) -> dic
     if not isinstance(document, dict) or document.get("format") != f"gridplace-{kind}":
         raise FileError(f"{path} is not a gridplace {kind} file; check the path")
     version = document.get("format_version")
-    if type(version) is not int or not 1 <= version <= newest:
+    if not isinstance(version, int | float) or version < 1 or version % 1:
+        raise FileError(f"{path} has the format version {version!r}: restore the whole number that it had")
+    if version > newest:
         raise FileError(
             f"{path} has format version {version}, and this release reads up to {newest}: upgrade gridplace"
         )

@@ -10,6 +10,8 @@ from .repair import secure
 
 Tick = Callable[[], None]  # called between moves; it may raise to stop the search
 HOT, COLD = 0.25, 0.08  # in arcs of average weight
+FIRST_PRICE = 0.1  # in arcs per measurement of average cost
+PRICE_DRIFT = 0.15  # relative, per as many moves as there are candidates
 
 
 def _toggle_harmless(evaluator: Evaluator, rows: Iterable[int], tick: Tick) -> None:
@@ -74,53 +76,65 @@ def anneal(
     evaluator: Evaluator,
     rng: np.random.Generator,
     progress: Callable[[], float],
+    *,
     hot: float = HOT,
     cold: float = COLD,
+    economise: bool = False,
 ) -> Iterator[None]:
-    """Simulated annealing, until `progress` reaches 1. Yields at each placement that is the best so far.
+    """Simulated annealing, until `progress` reaches 1. Yields at each feasible placement that is the best yet.
 
-    A move toggles one measurement or, where the rules forbid that, swaps it for one that shares a state.
+    It may overspend on the way: spending has a price, which rises while a limit is exceeded and else falls.
+    With `economise`, the aim is to spend less at the loss of the start.
     """
     problem = evaluator.problem
-    matrix, columns = problem.sensing.matrix, problem.sensing.columns
-    unit = 0.1 if problem.objective == "worst" else float(problem.arc_weights.mean())
-    chosen = evaluator.chosen
-    best = loss = evaluator.loss if evaluator.feasible else math.inf
+    unit = 0.1 if problem.objective == "worst" else float(problem.arc_weights.mean()) or 1.0
+    is_priced = economise or problem.has_limits
+    by_cost = problem.prefer == "cheapest" if economise else problem.budget is not None
+    spends = problem.row_costs if by_cost else np.ones(len(problem.row_costs))
+    spends = (spends / (spends.mean() or 1.0)).tolist()
+    chosen, price, spent = evaluator.chosen, FIRST_PRICE if is_priced else 0.0, 0.0
+    drift = 1 + PRICE_DRIFT / len(chosen)
+    loss = target = evaluator.loss
+    best = (loss, spent) if evaluator.feasible else (math.inf, math.inf)
     while True:
-        for pick, state, partner, luck in rng.random((256, 4)).tolist():
+        for *picks, luck in rng.random((256, 4)).tolist():
             if (done := progress()) >= 1:
                 return
-            row = int(pick * len(chosen))
-            move = [row]
-            if not evaluator.allows(row):
-                shared = _pick(matrix.indptr, matrix.indices, row, state)
-                other = _pick(columns.indptr, columns.indices, shared, partner)
-                if chosen[other] == chosen[row]:
-                    continue
-                move = [other, row] if chosen[row] else [row, other]
-            if not _make(evaluator, move):
+            if not (move := _random_move(evaluator, chosen, *picks)):
                 continue
-            candidate = evaluator.loss if evaluator.feasible else math.inf
-            if candidate <= loss - unit * hot * (cold / hot) ** done * math.log(1 - luck):
-                loss = candidate
+            spending = sum(-spends[row] if chosen[row] else spends[row] for row in move)
+            tolerated = -hot * (cold / hot) ** done * math.log(1 - luck) - price * spending
+            if (candidate := evaluator.loss) <= loss + unit * tolerated:
+                loss, spent = candidate, spent + spending * economise
                 for row in move:
                     chosen[row] = not chosen[row]
-                if loss < best:
-                    best = loss
+                if (loss, spent + 1e-9) < best and evaluator.feasible:
+                    best = (loss, spent)
                     yield
             else:
                 for row in reversed(move):
                     evaluator.toggle(row)
+            if is_priced:
+                should_save = evaluator.excess or (economise and loss <= target)
+                price = min(price * drift, 20.0) if should_save else max(price / drift, 0.01)
 
 
-def _make(evaluator: Evaluator, move: list[int]) -> bool:
-    evaluator.toggle(move[0])
-    if len(move) == 2:
-        if not evaluator.allows(move[1]):
-            evaluator.toggle(move[0])
-            return False
-        evaluator.toggle(move[1])
-    return True
+def _random_move(evaluator: Evaluator, chosen: np.ndarray, pick: float, state: float, partner: float) -> list[int]:
+    """Toggle a measurement or, where the rules need it, swap it for one that shares a state."""
+    allows, row = evaluator._rules.allows_at_any_cost, int(pick * len(chosen))
+    if allows(row):
+        evaluator.toggle(row)
+        return [row]
+    matrix, columns = evaluator.problem.sensing.matrix, evaluator.problem.sensing.columns
+    other = _pick(columns.indptr, columns.indices, _pick(matrix.indptr, matrix.indices, row, state), partner)
+    if chosen[other] == chosen[row] or not allows(other):
+        return []
+    evaluator.toggle(other)
+    if allows(row):
+        evaluator.toggle(row)
+        return [other, row]
+    evaluator.toggle(other)
+    return []
 
 
 def _pick(start: np.ndarray, entries: np.ndarray, line: int, share: float) -> int:

@@ -144,6 +144,11 @@ class Problem:
         return candidates if self.max_measurements is None else min(self.max_measurements, candidates)
 
     @property
+    def has_limits(self) -> bool:
+        """Whether the count or the cost is capped."""
+        return self.budget is not None or self.most < len(self.sensing.ids)
+
+    @property
     def cost_limit(self) -> float:
         """The budget, with room for rounding in a sum of costs."""
         return math.inf if self.budget is None else self.budget * (1 + 1e-12)

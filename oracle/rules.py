@@ -65,6 +65,7 @@ class Rules:
     def __init__(self, problem: Problem, tester: Tester, chosen: Bools) -> None:
         self._problem, self._chosen = problem, chosen
         self._least, self._most, self._cost_limit = problem.least, problem.most, problem.cost_limit
+        self._mean_cost = float(problem.row_costs.mean())
         self._fixed = problem.required_rows | ~problem.available_rows
         self._observability: Observability | PaperObservability
         if problem.rules == "paper":
@@ -86,7 +87,7 @@ class Rules:
 
     @property
     def cost(self) -> float:
-        return float(self._problem.row_costs[self._chosen].sum())
+        return float(self._problem.row_costs @ self._chosen)
 
     def _money_left(self) -> float:
         return math.inf if self._problem.budget is None else self._cost_limit - self.cost
@@ -96,7 +97,7 @@ class Rules:
         """By how many measurements, of average cost, the placement is over its limits."""
         overspent = -self._money_left()
         return max(
-            0, self.count - self._most, overspent / self._problem.row_costs.mean() if overspent > 0 else 0
+            0, self.count - self._most, overspent / self._mean_cost if overspent > 0 else 0
         )
 
     @property
@@ -106,12 +107,15 @@ class Rules:
 
     def allows(self, row: int) -> bool:
         """`allowed()[row]`, at a cost that does not grow with the grid."""
-        chosen, problem = self._chosen[row], self._problem
+        is_dear = self.count >= self._most or self._problem.row_costs[row] > self._money_left()
+        return self.allows_at_any_cost(row) and bool(self._chosen[row] or self._fixed[row] or not is_dear)
+
+    def allows_at_any_cost(self, row: int) -> bool:
+        """`allows` without the budget and the most measurements."""
+        chosen = self._chosen[row]
         if self._fixed[row]:
-            return bool(chosen != problem.required_rows[row])
+            return bool(chosen != self._problem.required_rows[row])
         if chosen and self.count <= self._least and self._observability.holds:
-            return False
-        if not chosen and (self.count >= self._most or problem.row_costs[row] > self._money_left()):
             return False
         return not self._observability.holds or self._observability.survives(row)
 

@@ -6,7 +6,7 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -23,7 +23,7 @@ YES = ("1", "x", "y", "yes", "true", "t", "on", "ja", "j", "wahr", "oui", "vrai"
 NO = ("", "0", "-", "n", "no", "false", "f", "off", "nein", "falsch", "non", "faux", "falso", "☐")
 _DELIMITERS = ",;\t|"
 _TOTAL = re.compile(r"((grand |sub)?totals?|sum|summe):?", re.IGNORECASE)
-_UNIT = re.compile(r"[(\[]\D*[)\]]|[-%$€£]|EUR|USD|p\.?u\.?|MW|M[Vv][Aa]r|kV")
+_UNIT = re.compile(r"[(\[]\D*[)\]]|[-%$€£]|EUR|USD|p\.?u\.?|[Mk]W|[Mk][Vv][Aa]r|kV")
 
 Cell = str | float
 _Lines = list[tuple[int, list[Cell]]]  # the rows that hold something, with their numbers
@@ -39,6 +39,7 @@ class Table:
     others: tuple[str, ...]  # its other named columns
     lines: list[tuple[int, dict[str, Cell]]]
     delimiter: str = ""
+    units: Mapping[str, str] = field(default_factory=dict)  # by column, from its heading or a row of units
 
     def __iter__(self) -> Iterator["Row"]:
         return (Row(self, line, cells) for line, cells in self.lines)
@@ -149,13 +150,14 @@ def read_table(
         delimiter = max(_DELIMITERS, key=lambda mark: merit(_split(start, mark, path, strict=False)))
         place, lines = f"{path}, line", _split(text, delimiter, path, strict=True)
 
-    at, others = header_row(lines), []
+    at, others, units = header_row(lines), [], {}
     has_header = at is not None
     if at is not None:
         others = [name for name in map(column_name, lines[at][1]) if name and name not in names]
         columns, title, lines = header(lines[at][1]), lines[at], lines[at + 1 :]
         for name in {name for name in columns if name and columns.count(name) > 1}:
             raise FileError(f"{place} {title[0]}: two columns mean {name}; remove or rename one")
+        units = _stated_units(columns, title[1], lines)
         lines = [(line, cells) for line, cells in lines if cells != title[1] and not _is_aside(cells)]
     else:
         at = next((at for at, (_, cells) in enumerate(lines) if _starts_data(cells, headerless)), None)
@@ -179,13 +181,24 @@ def read_table(
             raise FileError(f"{place} {line}: {UNCOMPUTED}; open the file in a spreadsheet and save it")
         if any(cell != "" for cell in row.values()):
             rows.append((line, row))
-    return Table(str(path), place, tuple(name for name in columns if name), tuple(others), rows, delimiter)
+    named = tuple(name for name in columns if name)
+    return Table(str(path), place, named, tuple(others), rows, delimiter, units)
+
+
+def _stated_units(columns: list[str | None], headings: list[Cell], lines: _Lines) -> dict[str, str]:
+    brackets = [re.sub(r"^[^(\[]*", "", str(heading)) for heading in headings]
+    rows = [cells for _, cells in lines if _is_units(cells)]
+    stated = ((name, str(cell).strip("()[]- :*\n")) for row in (brackets, *rows) for name, cell in zip(columns, row, strict=False))
+    return {name: unit for name, unit in stated if name and unit}
+
+
+def _is_units(cells: list[Cell]) -> bool:
+    return all(_UNIT.fullmatch(str(cell)) for cell in cells if cell != "")
 
 
 def _is_aside(cells: list[Cell]) -> bool:
     """Whether a row under the header holds totals or units."""
-    filled = [str(cell) for cell in cells if cell != ""]
-    return bool(_TOTAL.fullmatch(filled[0])) or all(_UNIT.fullmatch(cell) for cell in filled)
+    return bool(_TOTAL.fullmatch(str(next(cell for cell in cells if cell != "")))) or _is_units(cells)
 
 
 def _starts_data(cells: list[Cell], passes: Callable[[str], object] | None) -> bool:

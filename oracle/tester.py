@@ -18,7 +18,7 @@ from .kernels.span import rho_cells
 from .problem import ROBUST_BELOW
 from .types import Bools, Floats, Ints
 
-BATCH = 512  # cells per kernel call: between calls, Ctrl-C and the deadline are noticed
+BATCH_WORK = 400_000  # squared slots per kernel call: between calls, Ctrl-C and the deadline are noticed
 
 
 def usable_cores() -> int:
@@ -35,7 +35,7 @@ class Tester:
         slots = len(self.layout.slot_row)
         self.known = Witnesses(np.zeros(slots), np.zeros(slots, dtype=bool), np.full(len(cells), math.inf))
         self.deadline = math.inf  # on time.monotonic(); past it, long questions raise TimeoutError
-        self.fallbacks = 0
+        self._work = np.diff(self.layout.slot_start) ** 2
 
     def betas(self, cells: Ints, chosen: Bools, floor: float = 0.0, ceiling: float = math.inf) -> Floats:
         """beta per cell; outside `floor` and `ceiling`, only a value on the same side."""
@@ -65,16 +65,16 @@ class Tester:
             robust[arc] = not len(self.violated(links[arc], chosen, ROBUST_BELOW))
 
     def _batched(self, cells: Ints, work: Callable[[Ints], Floats]) -> Floats:
-        if len(cells) <= BATCH:
+        total = np.cumsum(self._work[cells])
+        if not len(cells) or total[-1] <= BATCH_WORK:
             return work(cells)
 
         def in_time(part: Ints) -> Floats:
-            if time.monotonic() > self.deadline:
-                raise TimeoutError
+            self._check_time()
             return work(part)
 
-        parts = np.array_split(cells, math.ceil(len(cells) / BATCH))
-        if len(parts) < 16:
+        parts = np.split(cells, np.flatnonzero(np.diff(total // BATCH_WORK)) + 1)
+        if len(parts) < 32:
             return np.concatenate([in_time(part) for part in parts])
         pool = ThreadPoolExecutor(usable_cores())  # parts write to different cells' witnesses
         try:
@@ -82,8 +82,12 @@ class Tester:
         finally:
             pool.shutdown(cancel_futures=True)
 
+    def _check_time(self) -> None:
+        if time.monotonic() > self.deadline:
+            raise TimeoutError
+
     def _ask_lp(self, cell: int, chosen: Bools, floor: float) -> float:
-        self.fallbacks += 1
+        self._check_time()
         r, s = self.cells.blocks(cell, chosen)
         if not measures.solvable(r, s):
             return math.inf

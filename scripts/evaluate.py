@@ -1,7 +1,7 @@
 """Compare agents with the proven optimum, and write the leaderboard.
 
-An agent is random, greedy, anneal, exact, policy, policy@16 (the best of 16 rollouts), a .safetensors
-file, or your own module:callable.
+An agent is random, greedy, anneal, topology, exact, policy, policy@16 (the best of 16 rollouts), a
+.safetensors file, or your own module:callable.
 """
 
 import argparse
@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("grids", nargs="*", metavar="GRID", help="names or files (default: the test split)")
     add("--split", metavar="NAME", help="train, validation or test")
     add("--limit", type=positive_int, metavar="N", help="only the first N grids of the split")
-    add("--agents", action="append", metavar="A,...", help="default: random,greedy,anneal,policy")
+    add("--agents", action="append", metavar="A,...", help="default: random,greedy,anneal,topology,policy")
     add("--policy", action="append", default=[], metavar="FILE", help="also evaluate this trained policy")
     add("--seeds", type=positive_int, default=3, metavar="N", help="runs per grid and agent (default 3)")
     add("--time-limit", type=positive_float, metavar="S", help="seconds per run; annealing cools over them")

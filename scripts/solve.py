@@ -21,7 +21,7 @@ LISTED_MEASUREMENTS = 300
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_problem(parser)
     add = parser.add_argument_group("method").add_argument
-    methods = ["exact", "milp", "greedy", "anneal", "random", "policy"]
+    methods = ["exact", "milp", "greedy", "anneal", "random", "topology", "policy"]
     add("--method", choices=methods, help="default: exact; only exact and milp prove anything")
     add("--time-limit", type=positive_float, metavar="S", help="stop after S seconds")
     add("--start", metavar="PLACEMENT", help="a placement file for the exact method to begin from")

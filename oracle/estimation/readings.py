@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -154,12 +155,21 @@ def _reading(sensing: Sensing, name: str, row: Row) -> tuple[float, float]:
         "q": {"Mvar": 1.0, "kvar": 1e-3, "var": 1e-6, "pu": base_mva},
         "a": {"deg": 1.0, "degrees": 1.0, "°": 1.0, "rad": math.degrees(1)},
     }[quantity]
-    unit = (row.text("unit") or UNITS[quantity]).lower().replace(".", "").replace(" ", "")
-    factor = {known.lower(): factor for known, factor in factors.items()}.get(unit)
-    if factor is None:
-        why = "the grid states no base voltage there; " if quantity == "v" and unit in ("kv", "v") else ""
-        raise row.error(f"{name} cannot be in {row.text('unit')!r}; {why}write {' or '.join(factors)}")
+
+    def factor_of(stated: str) -> float:
+        """`stated` may list one unit per quantity, as the heading "value (kV, kW, kvar)" does."""
+        units = re.split("[,;/|]|or", stated.lower().replace(".", "").replace(" ", ""))
+        fitting = [factor for known, factor in factors.items() if known.lower() in units]
+        if quantity in "pq" and len(fitting) > 1 and "pu" in units:
+            fitting.pop()  # beside a unit of power, pu is the voltages'
+        if len(fitting) != 1:
+            why = "the grid states no base voltage there; " if quantity == "v" and {"kv", "v"} & {*units} else ""
+            raise row.error(f"{name} cannot be in {stated!r}; {why}write {' or '.join(factors)} in a column unit")
+        return fitting[0]
+
+    unit = row.text("unit") or row.table.units.get("value", UNITS[quantity])
+    factor = factor_of(unit)
     value, spread = row.number("value") or 0.0, row.number("std_dev")
     if spread is not None and spread <= 0:
         raise row.error(f"std_dev is {row.text('std_dev')}; write a number above 0, or leave it empty")
-    return factor * value, math.nan if spread is None else factor * spread
+    return factor * value, math.nan if spread is None else spread * factor_of(row.table.units.get("std_dev", unit))

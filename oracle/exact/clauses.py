@@ -14,7 +14,7 @@ from ..types import Bools, Floats, Ints
 from .sat import Clause, Terms
 
 LOCAL_STATES = 40
-SHRINK_WORK = 1_600_000  # LPs per clause times the square of the cell's slots, so that hubs cannot stall
+SHRINK_WORK = 1_500_000  # tableau entries per clause, so that hubs cannot stall
 STUBBORN_AFTER = 24  # clauses from one cell
 
 
@@ -66,7 +66,7 @@ class ClauseFinder:
         # Twins go last in, first out, so that a clause speaks of their count.
         tie = np.where(layout.slot_dependent[slots], -rows, rows)
         order = slots[np.lexsort((tie, known.dual[slots], ~self.free[rows]))]
-        kept = conflict(layout, known, cell, chosen, threshold, order, SHRINK_WORK // len(slots) ** 2)
+        kept = conflict(layout, known, cell, chosen, threshold, order, SHRINK_WORK)
         return self._helping(kept).tolist()
 
     def dual_inequality(self, cell: int, chosen: Bools, threshold: float) -> tuple[Terms, float] | None:

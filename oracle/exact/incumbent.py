@@ -26,7 +26,7 @@ class Incumbent:
     @property
     def proven(self) -> bool:
         slack = WORST_TOLERANCE * self.least_loss if self.problem.objective == "worst" else 0.0
-        return self.chosen is not None and self.loss <= self.least_loss + slack + 1e-9
+        return self.preference < math.inf and self.loss <= self.least_loss + slack + 1e-9
 
     def as_score(self, loss: float) -> float:
         if self.problem.objective == "worst":
@@ -37,6 +37,8 @@ class Incumbent:
         """Keep the evaluator's placement if it is feasible and better."""
         if not evaluator.feasible:
             return False
+        if self.chosen is None:
+            self.chosen = evaluator.chosen  # even if time runs out while it is scored
         loss, prefer = evaluator.loss, self.problem.prefer
         preference = (
             evaluator.cost if prefer == "cheapest" else evaluator.count * (-1 if prefer == "most" else 1)

@@ -9,6 +9,7 @@ from ..types import Bools, Ints
 from .clauses import ClauseFinder
 from .sat import Clause, Sat, Terms
 from .spending import Matching, whole_costs
+from .starts import full_placement
 
 DUAL_STEPS = 40
 LIMIT_NODES = 600_000  # per budget or count, which bounds the memory of its clauses
@@ -32,12 +33,12 @@ class Master:
         links = problem.cells.of_arc
         arcs = np.repeat(self.arc_literals, np.diff(links.start))
         self.sat.add(np.stack([-arcs, links.targets + self._first_cell], axis=1).tolist())
-        if problem.prefer == "most" and problem.most == self.rows and problem.budget is None:
+        if problem.prefer == "most" and not problem.has_limits:
             layout = problem.cells.layout
             harmless = self.finder.free.copy()  # a row that is nowhere dependent can only help
             harmless[layout.slot_row[layout.slot_dependent]] = False
             self.sat.add([row + 1] for row in np.flatnonzero(harmless).tolist())
-        self.sat.prefer(list(range(1, self.rows + 1)))
+        self.sat.prefer(np.where(full_placement(problem), 1, -1) * np.arange(1, self.rows + 1))
 
     @property
     def arc_literals(self) -> list[int]:
@@ -73,7 +74,7 @@ class Master:
             if name not in self._limits:
                 spending = self.matching.spending(ones)
                 self._limit(name, spending.terms, problem.most - spending.floor)
-        elif problem.row_costs[chosen].sum() > problem.cost_limit:
+        elif problem.row_costs @ chosen > problem.cost_limit:
             name, culprits = f"the budget of {problem.budget:g}", chosen & (problem.row_costs > 0)
             if name not in self._limits:
                 costs, factor, _ = whole_costs(problem.row_costs)

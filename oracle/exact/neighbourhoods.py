@@ -25,17 +25,19 @@ def improvements(problem: Problem, start: Bools, seed: int) -> Iterator[Bools]:
     rng = np.random.default_rng(seed)
     evaluator, best = Evaluator(problem, start), Incumbent(problem)
     best.offer(evaluator)
-    has_limits = problem.budget is not None or problem.min_measurements or problem.most < len(start)
     splits = problem.objective == "violations" and problem.certificate == "local"
     for sweep in itertools.count():
-        size = REGION_BUSES[min(sweep, len(REGION_BUSES) - 1)] // (3 if has_limits else 1)
-        if splits and 2 * size <= len(problem.grid.buses):
+        size = REGION_BUSES[min(sweep, len(REGION_BUSES) - 1)] // (3 if problem.has_limits else 1)
+        # A region cannot move money elsewhere, so under limits annealing takes every other turn.
+        if splits and 2 * size <= len(problem.grid.buses) and (sweep % 2 or not problem.has_limits):
             steps = _sweep(evaluator, rng, size)
         else:
             steps = _reheat(evaluator, rng)
         for _ in steps:
             if best.offer(evaluator):
                 yield evaluator.chosen
+        if best.chosen is not None:
+            evaluator.reset(best.chosen)
 
 
 def _reheat(evaluator: Evaluator, rng: np.random.Generator) -> Iterator[None]:

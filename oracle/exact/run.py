@@ -27,7 +27,7 @@ def solve_exact(
     def work() -> None:
         try:
             with contextlib.suppress(TimeoutError):
-                search = Search(best, sidecar.news)
+                search = Search(best, sidecar.news, seed)
                 search.begin(start)
                 search.prove()
                 sidecar.close()
@@ -41,7 +41,7 @@ def solve_exact(
     def wait() -> None:
         while not finished.wait(0.2) and time.monotonic() < best.deadline + GRACE_SECONDS:
             watch(
-                math.nan if best.chosen is None else best.as_score(best.loss), best.as_score(best.least_loss)
+                math.nan if best.preference == math.inf else best.as_score(best.loss), best.as_score(best.least_loss)
             )
 
     interrupted = False

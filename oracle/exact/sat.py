@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from pysat.solvers import Solver
 
-from ..types import Bools
+from ..types import Bools, Ints
 
 Clause = list[int]
 Terms = list[tuple[int, float]]  # literals and their weights
@@ -31,12 +31,12 @@ class Sat:
         for clause in clauses:
             self._solver.add_clause(clause)
 
-    def prefer(self, literals: list[int]) -> None:
-        self._solver.set_phases(literals)
+    def prefer(self, literals: Ints) -> None:
+        self._solver.set_phases(literals.tolist())
 
     def solve(self, assumptions: list[int]) -> bool:
         while (answer := self.attempt(assumptions, CONFLICTS_PER_SLICE)) is None:
-            self.work += 50
+            self.work += 200
         return answer
 
     def attempt(self, assumptions: list[int], conflicts: int) -> bool | None:

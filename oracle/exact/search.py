@@ -1,6 +1,7 @@
 """The exact search, in three stages: a quick incumbent, the proof, and the preference among optima."""
 
 import contextlib
+import itertools
 import math
 import time
 from collections.abc import Callable
@@ -8,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..evaluator import Evaluator
-from ..local_search import fit_limits, follow_preference, secure_in_turn
+from ..local_search import anneal, fit_limits, follow_preference, secure_in_turn
 from ..problem import ROBUST_BELOW, WEIGHT_STEP
 from ..types import Bools
 from .cores import CoreSearch
@@ -16,7 +17,10 @@ from .feasibility import listed
 from .incumbent import WORST_TOLERANCE, Incumbent
 from .master import Master
 from .spending import whole_costs
+from .starts import full_placement, oriented_placement
 
+GREEDY_SECONDS = 3.0
+ANNEALING_MOVES, MOST_ANNEALING_MOVES = 150, 100_000  # per candidate, and in all
 PREFERENCE_WORK = 4000  # SAT calls for the second objective, on top of twice as many as the first took
 
 
@@ -30,40 +34,44 @@ class Search:
     `news` is polled for placements found elsewhere.
     """
 
-    def __init__(self, best: Incumbent, news: Callable[[], Bools | None] = lambda: None) -> None:
+    def __init__(self, best: Incumbent, news: Callable[[], Bools | None] = lambda: None, seed: int = 0) -> None:
         self.best, self.problem, self._news = best, best.problem, news
         self._evaluator = Evaluator(self.problem)
         self._evaluator._tester.deadline = best.deadline
         self._watch: Callable[[], None] = lambda: None
+        self._rng, self._is_annealed = np.random.default_rng(seed), False
         self._threshold = ROBUST_BELOW
         self._guard: int | None = None
 
     def begin(self, start: Bools | None) -> None:
-        """A good placement at once, from `start` or from all candidates."""
+        """Good placements at once: `start`, one from the topology, and one that secures arc after arc."""
         evaluator, best, problem = self._evaluator, self.best, self.problem
-        published = time.monotonic()
+        full = full_placement(problem)
+        if start is not None:
+            start = (start | problem.required_rows) & problem.available_rows
+        for chosen in (start, oriented_placement(problem), full):
+            if chosen is not None and (chosen is not full or best.chosen is None):
+                evaluator.reset(chosen)
+                fit_limits(evaluator, best.check_time, spare_arcs=False)
+                best.offer(evaluator)
+        give_up = time.monotonic() + GREEDY_SECONDS
 
         def tick() -> None:
-            nonlocal published
-            if time.monotonic() > min(published + 0.5, best.deadline):
-                best.offer(evaluator)
-                published = time.monotonic()
-                best.check_time()
+            if time.monotonic() > min(give_up, best.deadline):
+                raise TimeoutError
 
-        if start is not None:
-            evaluator.reset((start | problem.required_rows) & problem.available_rows)
-            if not best.offer(evaluator):
-                evaluator.reset()
-        if evaluator.excess:
-            chosen = evaluator.chosen
-            fit_limits(evaluator, tick, spare_arcs=False)
-            best.offer(evaluator)
-            evaluator.reset(chosen)
-        best.offer(evaluator)
-        if problem.objective == "violations":
-            secure_in_turn(evaluator, tick)
-        fit_limits(evaluator, tick)
-        best.offer(evaluator)
+        with contextlib.suppress(TimeoutError):
+            evaluator._tester.deadline = min(give_up, best.deadline)
+            evaluator.reset(full if start is None else start)
+            if not (evaluator.feasible or evaluator.excess):
+                evaluator.reset(full)
+            try:
+                if problem.objective == "violations":
+                    secure_in_turn(evaluator, tick)
+                fit_limits(evaluator, tick)
+            finally:
+                best.offer(evaluator)
+        evaluator._tester.deadline = best.deadline
 
     def prove(self) -> None:
         self._master = Master(self.problem, self._tick)
@@ -91,6 +99,20 @@ class Search:
         fit_limits(self._evaluator, self.best.check_time)
         self.best.offer(self._evaluator)
 
+    def _anneal(self, economise: bool = False) -> None:
+        """From the evaluator's placement. It trades cost for arcs far better than the master does."""
+        moves = itertools.count()
+        total = min(ANNEALING_MOVES * len(self.problem.row_costs), MOST_ANNEALING_MOVES)
+
+        def progress() -> float:
+            self._tick()
+            return next(moves) / total
+
+        evaluator = Evaluator(self.problem, self._evaluator.chosen)  # `_tick` may use the other one
+        evaluator._tester.deadline = self.best.deadline
+        for _ in anneal(evaluator, self._rng, progress, economise=economise):
+            self.best.offer(evaluator)
+
     def _accepts(self, is_optimal: bool) -> bool:
         """Judge the master's proposal, and add clauses against it if it fails."""
         master = self._master
@@ -102,6 +124,10 @@ class Search:
         self._offer(chosen, thin_out=is_optimal)
         # Limits make the proof much harder, so they enter only when thinning out did not meet the bound.
         self._watch()
+        if is_optimal and not self._is_annealed and not self.best.proven and self.problem.has_limits:
+            self._is_annealed = True
+            self._evaluator.reset(chosen)
+            self._anneal()
         return not (is_optimal and master.enforce_limits(chosen))
 
     def _fewest_violations(self) -> bool:
@@ -159,7 +185,8 @@ class Search:
         self._evaluator.reset(best.chosen)
         follow_preference(self._evaluator, best.check_time)
         best.offer(self._evaluator)
-        if best.preference == {"most": -problem.most, "fewest": problem.least, "cheapest": 0}[problem.prefer]:
+        ideal = {"most": -problem.most, "fewest": problem.least, "cheapest": 0}[problem.prefer]
+        if best.preference == ideal:
             best.preference_proven = True
             return
 
@@ -172,7 +199,7 @@ class Search:
             spending = master.matching.spending(costs)
             floor, soft = spending.floor, {-literal: int(weight) for literal, weight in spending.terms}
         cores = CoreSearch(master.sat, soft)
-        allowed_work = 3 * master.sat.work + PREFERENCE_WORK
+        allowed_work: float = 3 * master.sat.work + PREFERENCE_WORK
 
         def watch() -> None:
             best.preference_proven = best.preference * factor <= floor + cores.lost + (
@@ -184,3 +211,8 @@ class Search:
         self._watch = watch
         with contextlib.suppress(_Settled):
             cores.run(self._accepts)
+        if not best.preference_proven and problem.prefer != "most":
+            allowed_work = math.inf
+            self._evaluator.reset(best.chosen)
+            with contextlib.suppress(_Settled):
+                self._anneal(economise=True)

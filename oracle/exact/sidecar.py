@@ -16,6 +16,7 @@ import numpy as np
 
 from ..types import Bools
 from .incumbent import Incumbent
+from .starts import full_placement
 
 START_AFTER = 2.0  # seconds; most proofs end sooner
 
@@ -52,7 +53,7 @@ class Sidecar:
     def _exchange(self, process: "subprocess.Popen[bytes]") -> None:
         assert process.stdin and process.stdout
         problem = self._best.problem
-        start = problem.available_rows if self._best.chosen is None else self._best.chosen
+        start = full_placement(problem) if self._best.chosen is None else self._best.chosen
         with contextlib.suppress(OSError, ValueError), process.stdin, process.stdout:
             pickle.dump((dataclasses.replace(problem), start, self._seed), process.stdin)
             process.stdin.flush()

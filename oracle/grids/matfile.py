@@ -1,6 +1,9 @@
 """Read the matrices of a MATPOWER .mat file."""
 
+import contextlib
 import io
+import struct
+import zlib
 from typing import Any
 
 import numpy as np
@@ -9,8 +12,25 @@ from scipy.io import loadmat
 from ..errors import GridError
 from .matpower import FIELDS, Case
 
+MAX_UNPACKED_BYTES = 2**30
+_HEADER_BYTES, _COMPRESSED = 128, 15
+
+
+def _unpacked_size(content: bytes) -> int:
+    """What the variables of a version 7 file declare, read without unpacking them."""
+    order, at, total = "<II" if content[126:128] == b"IM" else ">II", _HEADER_BYTES, 0
+    with contextlib.suppress(struct.error, zlib.error):  # the reader proper reports damage
+        while at < len(content):
+            kind, size = struct.unpack_from(order, content, at)
+            if kind == _COMPRESSED:
+                total += struct.unpack(order, zlib.decompressobj().decompress(content[at + 8 : at + 1032], 8))[1]
+            at += 8 + size
+    return total
+
 
 def read_mat(content: bytes, source: str) -> Case:
+    if _unpacked_size(content) > MAX_UNPACKED_BYTES:
+        raise GridError(f"{source} unpacks to over the limit of 1 GB: save only the case, mpc")
     try:
         stored = loadmat(io.BytesIO(content))
     except Exception as error:  # a damaged file fails in many ways

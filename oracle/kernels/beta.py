@@ -9,7 +9,7 @@ from .simplex import NOISE, bracket
 
 MARGIN = 2e-8  # bounds this close are equal, and a bound this close to a threshold decides nothing
 SMALL_TABLEAU = 20_000
-LARGEST_TABLEAU = 1_500_000  # past this HiGHS, which is sparse and can be stopped, takes over
+LARGEST_TABLEAU = 250_000  # past this HiGHS, which is sparse and can be stopped, takes over
 
 
 @kernel
@@ -41,12 +41,19 @@ def gather(
     for place in range(len(lines)):
         line = lines[place]
         picked[place] = sizes[line - layout.line_start[cell]]
-        for entry in range(layout.entry_start[line], layout.entry_start[line + 1]):
-            state = layout.entry_state[entry]
-            if first <= state < last:
-                dense[place, state - first] = layout.entry_value[entry]
-            elif state == hub:
-                dense[place, last - first] = layout.entry_value[entry]
+        entry, end = layout.entry_start[line], layout.entry_start[line + 1]
+        if last <= hub == layout.entry_state[end - 1]:
+            dense[place, last - first] = layout.entry_value[end - 1]
+        step = (end - entry) // 2
+        while step:  # bisection, since an injection's line crosses every block
+            if entry + step < end and layout.entry_state[entry + step] <= first:
+                entry += step
+            else:
+                step //= 2
+        while entry < end and layout.entry_state[entry] < last:
+            if layout.entry_state[entry] >= first:
+                dense[place, layout.entry_state[entry] - first] = layout.entry_value[entry]
+            entry += 1
     return dense, picked
 
 
@@ -98,6 +105,11 @@ def recall(layout: Layout, known: Witnesses, cell: int, chosen: Bools) -> tuple[
 
 
 @kernel
+def tableau_size(states: int, lines: int, columns: int) -> int:
+    return (states * columns + lines) * (max(lines - states, 1) * columns + 1) + states * lines
+
+
+@kernel
 def settled(lower: float, upper: float, floor: float, ceiling: float) -> bool:
     """Whether beta is known to be under `floor`, at least `ceiling`, or exactly between them."""
     if upper < floor - MARGIN or lower >= ceiling + MARGIN:
@@ -106,16 +118,29 @@ def settled(lower: float, upper: float, floor: float, ceiling: float) -> bool:
 
 
 @kernel
-def _touching(layout: Layout, lines: Ints, first: int, last: int) -> Ints:
-    found = np.empty(len(lines), np.int64)
-    count = 0
-    for line in lines:
-        for entry in range(layout.entry_start[line], layout.entry_start[line + 1]):
-            if first <= layout.entry_state[entry] < last:
-                found[count] = line
-                count += 1
-                break
-    return found[:count]
+def _lines_by_block(layout: Layout, lines: Ints, ends: Ints) -> tuple[Ints, Ints]:
+    """Where each block's run starts, and the runs of lines that touch it. The hub counts as a last block."""
+    block_of = np.empty(ends[-1] + 1, np.int64)
+    block = 0
+    for state in range(len(block_of)):
+        block += state == ends[min(block, len(ends) - 1)]
+        block_of[state] = block
+    start, found = np.zeros(len(ends) + 3, np.int64), np.empty(0, np.int64)
+    for is_filling in range(2):
+        for line in lines:
+            previous = -1
+            for entry in range(layout.entry_start[line], layout.entry_start[line + 1]):
+                block = block_of[layout.entry_state[entry]]
+                if block != previous:
+                    if is_filling:
+                        found[start[block + 1]] = line
+                    start[block + 2 - is_filling] += 1
+                    previous = block
+        if not is_filling:
+            for block in range(1, len(start)):
+                start[block] += start[block - 1]
+            found = np.empty(start[-1], np.int64)
+    return start, found
 
 
 @kernel
@@ -144,13 +169,15 @@ def _by_blocks(
     hub, base = layout.states[cell] - 1, layout.line_start[cell]
     ends = layout.block_end[layout.block_start[cell] : layout.block_start[cell + 1]]
     loads, missed = np.zeros(len(sizes)), np.zeros(len(sizes))
+    own_start, owns = _lines_by_block(layout, independent, ends)
+    hit_start, hits = _lines_by_block(layout, dependent, ends)
     lower = upper = 0.0
     for block in range(len(ends)):
         first, last = (ends[block - 1] if block else 0), ends[block]
-        own, hit = _touching(layout, independent, first, last), _touching(layout, dependent, first, last)
+        own, hit = owns[own_start[block] : own_start[block + 1]], hits[hit_start[block] : hit_start[block + 1]]
         r, capacity, on_hub = _without_hub(*gather(layout, cell, own, sizes, first, last))
         s, weight, _ = _without_hub(*gather(layout, cell, hit, sizes, first, last))
-        if len(own) ** 2 * len(hit) ** 2 > 4 * LARGEST_TABLEAU:
+        if tableau_size(last - first, len(own), len(hit)) > LARGEST_TABLEAU:
             return lower, np.inf
         below, above, z, dual = bracket(r, capacity, s, weight, 0.0)
         if below > lower:
@@ -181,7 +208,7 @@ def _by_blocks(
         if need <= 0.0:
             break
         first, last = (ends[block - 1] if block else 0), ends[block]
-        r, capacity = gather(layout, cell, _touching(layout, independent, first, last), sizes, first, last)
+        r, capacity = gather(layout, cell, owns[own_start[block] : own_start[block + 1]], sizes, first, last)
         unit = np.zeros((1, r.shape[1]))
         unit[0, -1] = 1.0
         need -= 1.0 / bracket(r, capacity, unit, unit[0, -1:], 0.0)[1]
@@ -198,7 +225,7 @@ def bound_cell(
         return lower, upper
     sizes, independent, dependent = line_sizes(layout, cell, chosen)
     states, lines, columns = layout.states[cell], len(independent), len(dependent)
-    tableau = (states * columns + lines) * (max(lines - states, 1) * columns + 1) + states * lines
+    tableau = tableau_size(states, lines, columns)
     slots = range(layout.slot_start[cell], layout.slot_start[cell + 1])
     if tableau > SMALL_TABLEAU and layout.block_start[cell + 1] - layout.block_start[cell] > 1:
         lower, upper = _by_blocks(layout, known, cell, chosen, floor, ceiling)

@@ -21,7 +21,7 @@ class Layout(NamedTuple):
     slot_dependent: Bools
     line_start: Ints  # per cell
     entry_start: Ints  # per line
-    entry_state: Ints  # numbered within the cell, block by block, the hub last
+    entry_state: Ints  # numbered within the cell, block by block, the hub last; rising within a line
     entry_value: Floats  # a line has unit length
     block_start: Ints  # per cell; no blocks where there is no hub
     block_end: Ints  # per block, the state after its last

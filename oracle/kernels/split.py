@@ -168,7 +168,11 @@ def fill_cells(
             for entry in range(rows[0][row], rows[0][row + 1]):
                 if inside[rows[1][entry]] == stamp:
                     last_state = rows[1][entry]
-                    entry_state[end], entry_value[end] = local[last_state], values[entry]
+                    at = end
+                    while at > new and entry_state[at - 1] > local[last_state]:
+                        entry_state[at], entry_value[at] = entry_state[at - 1], entry_value[at - 1]
+                        at -= 1
+                    entry_state[at], entry_value[at] = local[last_state], values[entry]
                     size += values[entry] ** 2
                     end += 1
             size = np.sqrt(size)

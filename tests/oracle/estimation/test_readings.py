@@ -88,3 +88,18 @@ def test_fused_loads_add_up_and_twin_meters_are_averaged():
         found = estimate(load_grid(net), net.measurement)
     assert abs(found.voltage) == pytest.approx(net.res_bus.vm_pu[:2], abs=1e-9)
     assert np.angle(found.voltage, deg=True) == pytest.approx(net.res_bus.va_degree[:2], abs=1e-6)
+
+
+@pytest.mark.parametrize("top", ["id,value (kV/kW/kvar)\n", "id,value\n,[kV; kW; kvar]\n"])
+def test_units_above_the_column_are_used(data, tmp_path, top):
+    path = tmp_path / "readings.csv"
+    path.write_text(f"{top}v:10,21\np:10->20,1500\nq:10->20,-250\n")
+    readings = load_readings(load_grid(data / "ring.m"), path)
+    assert readings.values == pytest.approx({"v:10": 1.05, "p:10->20": 1.5, "q:10->20": -0.25})
+
+
+def test_a_heading_whose_unit_fits_no_row_is_refused(data, tmp_path):
+    path = tmp_path / "readings.csv"
+    path.write_text("id,value (kW)\np:10->20,1500\nq:10->20,-250\n")
+    with pytest.raises(FileError, match=r"line 3: q:10->20 cannot be in 'kW'"):
+        load_readings(load_grid(data / "ring.m"), path)

@@ -192,3 +192,12 @@ def test_matpower_files_do_not_import_pandapower(data):
         "sys.exit(bool({'pandapower', 'pandas'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", code, data / "ring.m"], check=False).returncode == 0
+
+
+def test_a_mat_file_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch):
+    from scipy.io import savemat
+
+    savemat(tmp_path / "big.mat", {"mpc": {"bus": np.zeros((1000, 13))}}, do_compression=True)
+    monkeypatch.setattr("oracle.grids.matfile.MAX_UNPACKED_BYTES", 100_000)
+    with pytest.raises(ValueError, match="unpacks to over the limit"):
+        load_grid(tmp_path / "big.mat")

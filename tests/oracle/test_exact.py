@@ -1,0 +1,252 @@
+"""The exact solver against the published optima and brute force."""
+
+import _thread
+import dataclasses
+import functools
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+import oracle
+from oracle import measures
+from oracle.exact.neighbourhoods import improvements
+from oracle.exact.sat import Sat
+from oracle.grid import pi_admittances, plain_grid
+
+
+@pytest.mark.parametrize(
+    ("name", "paper", "default", "worst"),
+    [
+        ("four_bus", 4, 5, 1.39040),
+        ("case5", 6, 6, 1.25816),
+        ("case9", 12, 12, 1.48482),
+        ("case14", 18, 19, 1.60531),
+        ("case30", 37, 41, 1.60577),
+        ("case118", 162, 175, None),
+    ],
+)
+def test_published_optima(case, name, paper, default, worst):
+    for rules, robust in (("paper", paper), ("default", default)):
+        result = oracle.solve(oracle.Problem(case(name), rules=rules))
+        assert (result.status, result.robust, result.robust_bound, result.gap) == ("optimal", robust, robust, 0)
+        audit = oracle.audit(case(name), result.placement)
+        assert audit.robust == robust
+        assert audit.sigma_min >= 0.05 if rules == "default" else math.isfinite(audit.worst)
+    if worst:
+        result = oracle.solve(oracle.Problem(case(name), rules="paper", objective="worst"))
+        assert (result.status, result.worst) == ("optimal", pytest.approx(worst, abs=1e-5))
+
+
+class BruteForce:
+    """Every placement that keeps the first `fixed` rows, scored by the plain LP and a dense SVD."""
+
+    def __init__(self, grid, fixed):
+        self.grid, self.sensing = grid, oracle.sensing_matrix(grid)
+        self.required = self.sensing.ids[:fixed]
+        free = itertools.product([False, True], repeat=len(self.sensing.ids) - fixed)
+        self.chosen = np.array([(True,) * fixed + flags for flags in free])
+        matrix = self.sensing.matrix.toarray()
+        self.sigma = np.linalg.svd(matrix * self.chosen[:, :, None], compute_uv=False)[:, -1]
+        self.covers = (self.chosen @ (matrix != 0)).all(axis=1) & (self.chosen.sum(axis=1) >= matrix.shape[1])
+        self.beta = np.full((len(self.chosen), len(grid.arcs)), np.inf)
+        for arc in range(len(grid.arcs)):
+            parts = oracle.partition(self.sensing, arc)
+            r, s = parts.blocks()
+            beta = functools.cache(lambda ib, db, r=r, s=s: measures.beta(r[:, list(ib)], s[:, list(db)]))
+            for at in np.flatnonzero(self.covers):
+                self.beta[at, arc] = beta(*(tuple(self.chosen[at, rows]) for rows in (parts.independent, parts.dependent)))
+
+    def best(self, problem):
+        """The best score and, among its placements, the best count or cost; None if infeasible."""
+        count, cost = self.chosen.sum(axis=1), self.chosen @ problem.row_costs
+        is_paper = problem.rules == "paper"
+        keeps = self.covers & (np.isfinite(self.beta).all(axis=1) if is_paper else self.sigma >= problem.min_singular_value)
+        keeps &= (count >= (problem.min_measurements or 0)) & (count <= (problem.max_measurements or np.inf))
+        keeps &= (cost <= (problem.budget or np.inf) + 1e-9) & ~self.chosen[:, self.sensing.mask(problem.forbidden)].any(axis=1)
+        if not keeps.any():
+            return None
+        gain = -self.beta.max(axis=1) if problem.objective == "worst" else (self.beta < 1 - 1e-6) @ problem.arc_weights
+        optima = keeps & (gain >= gain[keeps].max() - 1e-7)
+        second = {"most": count[optima].max(), "fewest": count[optima].min(), "cheapest": cost[optima].min()}
+        return abs(gain[keeps].max()), second[problem.prefer]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_random_requests_agree_with_brute_force(random_grid, seed):
+    twins = plain_grid("twins", [(0, 1), (0, 1), (1, 2)], pi_admittances([2 - 9j, 2 - 9j, 3 - 5j], 0.2))
+    truth = BruteForce(twins, 8) if seed == 4 else BruteForce(random_grid(seed, 3), 1)
+    ids, rng, statuses = truth.sensing.ids, np.random.default_rng(seed), set()
+    for _ in range(40):
+        costs = rng.integers(0, 500, len(ids)) / 100
+        options = {
+            "min_measurements": int(rng.integers(7, len(ids))),
+            "max_measurements": int(rng.integers(7, len(ids))),
+            "min_singular_value": 0.4,
+            "forbidden": rng.choice(ids[len(truth.required) :], 2).tolist(),
+            "budget": round(costs.sum() * rng.uniform(0.4, 0.8), 2),
+        }
+        options = {name: value for name, value in options.items() if rng.random() < 0.3}
+        if rng.random() < 0.7:
+            options["costs"] = dict(zip(ids, costs, strict=True))
+        if rng.random() < 0.3:
+            options["objective"] = "worst"
+        elif rng.random() < 0.5:
+            options["weights"] = {arc: rng.integers(0, 40) / 8 for arc in truth.grid.arc_ids}
+        rules, prefer = rng.choice(["default", "paper"]), rng.choice(["most", "fewest", "cheapest"])
+        problem = oracle.Problem(truth.grid, rules=rules, prefer=prefer, required=truth.required, **options)
+        result, expected = oracle.solve(problem), truth.best(problem)
+        statuses.add(result.status)
+        if expected is None:
+            assert (result.status, result.placement, bool(result.reason)) == ("infeasible", None, True)
+        else:
+            second = result.cost if prefer == "cheapest" else len(result.measurements)
+            assert (result.status, result.preference_proven) == ("optimal", True)
+            assert (result.score, second) == pytest.approx(expected, rel=3e-6)
+    assert statuses == {"optimal", "infeasible"}
+
+
+def test_dual_inequalities_change_no_optimum(random_grid, monkeypatch):
+    problems = [oracle.Problem(random_grid(seed, 6, 6), rules=rules) for seed in range(3) for rules in ("default", "paper")]
+    found = []
+    for after in (0, math.inf):
+        monkeypatch.setattr("oracle.exact.clauses.STUBBORN_AFTER", after)
+        found.append([(r.status, r.robust, len(r.measurements)) for r in map(oracle.solve, problems)])
+    assert found[0] == found[1]
+
+
+@pytest.mark.parametrize("steps", [4, 1000])
+def test_linear_constraints_never_exclude_too_much(steps):
+    weights, sat = [7, 3, 3, 12, 5, 1], Sat(6, lambda: None)
+    sat.add(sat.at_most(list(enumerate(weights, start=1)), 14, sat.true, steps))
+    for flags in itertools.product([0, 1], repeat=6):
+        admitted = sat.solve([(at + 1) * (2 * flag - 1) for at, flag in enumerate(flags)])
+        fits = np.dot(weights, flags) <= 14
+        assert admitted == fits if steps == 1000 else admitted >= fits
+
+
+def test_whole_grid_option_counts_certified_arcs_only(random_grid):
+    gained = 0
+    for seed in range(6):
+        grid = random_grid(seed, 9, 3)
+        local, whole = (oracle.solve(oracle.Problem(grid, certificate=kind)) for kind in ("local", "whole-grid"))
+        certified = len(oracle.audit(grid, local.placement).certified)
+        assert whole.status == "optimal"
+        assert certified <= whole.robust == len(oracle.audit(grid, whole.placement).certified) <= local.robust
+        gained += whole.robust - certified
+    assert gained
+
+
+def test_a_time_limit_returns_a_feasible_placement_and_a_true_bound(case):
+    result = oracle.solve(oracle.Problem(case("case118")), time_limit=1e-3)
+    assert result.status == "feasible"
+    assert 0 < result.robust <= 175 <= result.robust_bound
+    assert oracle.audit(case("case118"), result.placement).observable
+
+
+def test_ctrl_c_keeps_the_best_placement(case):
+    problem = oracle.Problem(case("case118"), rules="paper", max_measurements=600)  # far too hard to finish
+    seen = []
+
+    def press_ctrl_c(score, bound):
+        if not math.isnan(score) and not seen:
+            seen.append(score)
+            _thread.interrupt_main()
+
+    result = oracle.solve(problem, progress=press_ctrl_c, time_limit=60)
+    assert (result.status, result.interrupted) == ("feasible", True)
+    assert result.robust >= seen[0]
+
+
+def test_the_start_is_never_lost(case, placements):
+    start = placements["case30"]["default optimum"]["measurements"]
+    assert oracle.solve(oracle.Problem(case("case30")), start=start, time_limit=1e-3).robust == 41
+
+
+def test_equal_requests_give_equal_placements(case):
+    assert len({oracle.solve(oracle.Problem(case("case30"))).measurements for _ in range(3)}) == 1
+
+
+@pytest.mark.parametrize("options", [{}, {"rules": "paper"}, {"min_measurements": 450, "pmu": "flat"}])
+def test_neighbourhood_search_only_improves(case, options):
+    problem = oracle.Problem(case("case57"), **options)
+    found = [oracle.Evaluator(problem, chosen) for chosen in itertools.islice(improvements(problem, problem.available_rows, 0), 2)]
+    assert all(evaluator.feasible for evaluator in found)
+    assert oracle.Evaluator(problem).robust < found[0].robust <= found[1].robust
+
+
+def test_the_second_process_sends_better_placements(case, monkeypatch):
+    import time
+
+    from oracle.exact.incumbent import Incumbent
+    from oracle.exact.sidecar import Sidecar
+
+    monkeypatch.setattr("oracle.exact.sidecar.START_AFTER", -1)
+    problem = oracle.Problem(case("case57"))
+    sidecar, chosen = Sidecar(Incumbent(problem), 0), None
+    try:
+        for _ in range(1200):
+            if (chosen := sidecar.news()) is not None:
+                break
+            time.sleep(0.1)
+    finally:
+        sidecar.close()
+    assert oracle.Evaluator(problem, chosen).robust > oracle.Evaluator(problem).robust
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"max_measurements": 9}, "allow at least 10"),
+        ({"budget": 9.5}, "cost at least 10"),
+        ({"min_measurements": 21}, "only 20 are available"),
+        ({"min_singular_value": 0.9}, "lower that limit"),
+        ({"forbidden": ["v:4", "p:4->3", "q:4->3"]}, "bus 4 cannot be observed without p:4->3, q:4->3, v:4"),
+        (
+            {"required": ["v:1", "v:2", "p:1->2", "q:1->2", "p:2->1"], "max_measurements": 10},
+            "p:2->1 required, at most 10 measurements",
+        ),
+    ],
+)
+def test_an_infeasible_request_names_what_conflicts(case, options, words):
+    result = oracle.solve(oracle.Problem(case("four_bus"), **options))
+    assert result.status == "infeasible"
+    assert all(part in result.reason for part in words.split(", "))
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"objective": "best"}, "choose one of violations, worst"),
+        ({"max_measurements": 10.5}, "whole number"),
+        ({"required": ["v:9"]}, "'v:9' is not a measurement of four_bus"),
+        ({"required": "v:1"}, "list of measurement ids"),
+        ({"required": ["v:1"], "forbidden": ["v:1"]}, "both required and forbidden"),
+        ({"costs": {"v:1": math.nan}}, "the cost of v:1"),
+        ({"weights": {"1->4": 2}}, "not an arc"),
+        ({"weights": {"1->2": 1 / 3}}, "three decimals"),
+    ],
+)
+def test_a_malformed_problem_is_refused(case, options, words):
+    with pytest.raises(oracle.GridplaceError, match=words):
+        oracle.Problem(case("four_bus"), **options)
+
+
+def test_the_curve_rises_from_the_cheapest_placement_to_the_optimum(case):
+    grid = case("case9")
+    costs = {name: 1 if "->" not in name else 3 for name in oracle.sensing_matrix(grid).ids}
+    curve = oracle.trade_off(oracle.Problem(grid, costs=costs), points=4, time_limit=None)
+    robust = [result.robust for result in curve.values()]
+    assert robust == sorted(robust)
+    assert robust[0] < robust[-1] == 12
+    assert all(result.status == "optimal" and result.cost <= budget for budget, result in curve.items())
+    assert oracle.solve(oracle.Problem(grid, costs=costs, budget=min(curve) - 1)).status == "infeasible"
+
+
+def test_the_key_follows_content_not_names(data, case):
+    ring, in_ohms = (oracle.Problem(oracle.load_grid(data / name)) for name in ("ring.m", "ring_ohms.m"))
+    changed = dataclasses.replace(ring.grid, shunts=ring.grid.shunts + 0.01j)
+    others = [{"rules": "paper"}, {"max_measurements": 20}, {"grid": changed}, {"forbidden": ["v:7"]}]
+    assert ring.key == in_ohms.key
+    assert len({ring.key, *(dataclasses.replace(ring, **options).key for options in others)}) == 5
