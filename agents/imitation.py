@@ -66,7 +66,7 @@ def imitate(
         range(first + 1, total + 1), show=progress, desc="imitation", initial=first, total=total
     ):
         for _ in range(1 if replay else min(100, len(demonstrations))):
-            replay.extend(examples(demonstrations[rng.integers(len(demonstrations))], rng))
+            replay.extend(examples(demonstrations[int(rng.integers(len(demonstrations)))], rng))
         graphs, toggles, robust, gains = zip(
             *(replay[at] for at in rng.integers(len(replay), size=BATCH)), strict=True
         )

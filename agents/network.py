@@ -53,7 +53,7 @@ class _Spread(torch.autograd.Function):
 
 
 class _Layer(nn.Module):
-    """One sweep from measurements up to arcs and back. Each kind of node hears the latest of its neighbours."""
+    """One sweep from measurements up to arcs and back, each kind of node hearing the latest news."""
 
     ORDER = ("cells", "states", "arcs", "cells", "measurements")
 

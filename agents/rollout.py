@@ -102,8 +102,8 @@ class PolicyAgent:
         is_graph = isinstance(self._model, GraphNetwork)
         if not is_graph and self.settings["candidates"] != list(problem.sensing.ids):
             raise ProblemError(
-                f"{self._path} was trained on {self.settings.get('grid')} and fits that grid alone: train one "
-                f"on {problem.grid.name}, or use the policy that comes with gridplace"
+                f"{self._path} was trained on {self.settings.get('grid')} and fits that grid alone: "
+                f"train one on {problem.grid.name}, or use the policy that gridplace ships"
             )
         if problem.objective == "worst":
             warnings.warn("a policy is trained to count arcs, not to lower the worst beta", stacklevel=2)

@@ -44,7 +44,7 @@ def require_rl() -> None:
 
 
 def find_agent(name: str) -> Agent:
-    """A baseline, "policy", "policy@16" (best of 16), a policy file (also with "@16"), or "module:callable"."""
+    """A baseline, "module:callable", or "policy" or a policy file, with "@16" for the best of 16."""
     if name in BASELINES:
         return BASELINES[name]
     source, _, samples = name.rpartition("@") if name.rpartition("@")[2].isdigit() else (name, "", "1")

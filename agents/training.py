@@ -69,7 +69,7 @@ def train_on_grid(
     resume: bool = False,
     progress: bool = False,
 ) -> Training:
-    """Train a plain MaskablePPO policy on one problem. It is scored by its deterministic rollout's robust arcs."""
+    """Train a plain MaskablePPO policy on one problem, scored by a deterministic rollout's robust arcs."""
     settings, ids = settings or TrainingSettings(), problem.sensing.ids
     if len(ids) > MAX_PLAIN_CANDIDATES:
         raise ProblemError(

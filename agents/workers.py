@@ -13,7 +13,8 @@ from typing import Any, TypeVar
 from oracle import GridplaceError
 from oracle.errors import import_extra
 
-Job, Answer = TypeVar("Job"), TypeVar("Answer")
+Job = TypeVar("Job")
+Answer = TypeVar("Answer")
 CONNECT_SECONDS = 10
 
 
@@ -24,7 +25,7 @@ def run_jobs(
     if scheduler is not None:
         yield from _on_dask(work, iter(jobs), scheduler)
     elif workers > 1:
-        yield from _on_processes(work, iter(jobs), workers)
+        yield from on_processes(work, iter(jobs), workers)
     else:
         yield from map(work, jobs)
 
@@ -39,7 +40,7 @@ def _prepare_process() -> None:
     threading.Thread(target=end_with_parent, daemon=True).start()
 
 
-def _on_processes(work: Callable[[Job], Answer], jobs: Iterator[Job], workers: int) -> Iterator[Answer]:
+def on_processes(work: Callable[[Job], Answer], jobs: Iterator[Job], workers: int) -> Iterator[Answer]:
     others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _prepare_process)
     try:

@@ -30,7 +30,7 @@ def cut_region(grid: Grid, buses: int, seed: int) -> Grid:
         if not inside[bus]:
             inside[bus] = True
             frontier += sorted(links.indices[links.indptr[bus] : links.indptr[bus + 1]].tolist())
-    return subgrid(grid, inside[grid.ends].all(axis=1), f"{grid.name}-region{seed}")
+    return subgrid(grid, inside[grid.ends[:, 0]] & inside[grid.ends[:, 1]], f"{grid.name}-region{seed}")
 
 
 def perturb(grid: Grid, seed: int, *, spread: float = 0.3, outages: int = 0, new_lines: int = 0) -> Grid:

@@ -108,13 +108,13 @@ class GraphBuilder:
         price, crosses = self._probes.T
         dependent, present = layout.slot_dependent, chosen[layout.slot_row]
 
-        def per_cell(values: np.ndarray) -> Floats:
+        def per_cell(values: np.ndarray) -> np.ndarray:
             return np.bincount(self._slot_cell, values, len(cells))
 
-        def per_row(values: np.ndarray) -> Floats:
+        def per_row(values: np.ndarray) -> np.ndarray:
             return np.bincount(layout.slot_row, values, len(chosen))
 
-        def per_state(values: np.ndarray) -> Floats:
+        def per_state(values: np.ndarray) -> np.ndarray:
             return np.bincount(entries.col, values[entries.row] * entries.data**2, entries.shape[1])
 
         failing = self._betas >= ROBUST_BELOW

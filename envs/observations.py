@@ -34,7 +34,7 @@ class GraphObserver:
         sizes = [graph_size(problem) for problem in problems]
         room = {name: max(size[name] for size in sizes) for name in sizes[0]}
         largest = max(room.values())
-        boxes = {"sizes": spaces.Box(0, largest, (len(room),), np.int32)}
+        boxes: dict[str, spaces.Space] = {"sizes": spaces.Box(0, largest, (len(room),), np.int32)}
         for name, width in (FEATURES | CHANNELS).items():
             boxes[name] = spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, (room[name], width), np.float32)
         for name in CHANNELS:

@@ -11,7 +11,7 @@ def as_text(evaluator: Evaluator) -> str:
     grid, values, robust = evaluator.problem.grid, evaluator.values, evaluator.robust_arcs
     lines = [
         f"{grid.name}: {robust.sum()} of {len(robust)} arcs robust by {evaluator.metric}, "
-        f"{evaluator.count} of {len(evaluator.chosen)} measurements, {'' if evaluator.feasible else 'in'}feasible"
+        f"{evaluator.count} measurements, {'' if evaluator.feasible else 'in'}feasible"
     ]
     arcs = [
         f"{name:>12} {value:7.3f} {'robust' if holds else '      '}"

@@ -1,4 +1,4 @@
-"""The reward: the fall in the problem's loss, so that the return is the oracle's objective up to a constant."""
+"""The reward: the fall in the loss, so that the return is the oracle's objective up to a constant."""
 
 from dataclasses import dataclass
 

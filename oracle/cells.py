@@ -93,8 +93,8 @@ def check_size(sensing: Sensing, whole_grid: bool = False) -> None:
         )
     if whole_grid and len(grid.buses) > MAX_WHOLE_GRID_BUSES:
         raise ProblemError(
-            f"the whole-grid certificate is optimised up to {MAX_WHOLE_GRID_BUSES} buses, and {grid.name} has "
-            f"{len(grid.buses)}: solve without it, and read `certified` in the audit"
+            f"the whole-grid certificate is optimised up to {MAX_WHOLE_GRID_BUSES} buses, and "
+            f"{grid.name} has {len(grid.buses)}: solve without it, and read `certified` in the audit"
         )
 
 
@@ -109,7 +109,8 @@ def build_cells(sensing: Sensing, whole_grid: bool = False) -> Cells:
     state_work, row_work = np.zeros((4, width), dtype=np.int64), np.zeros((2, height), dtype=np.int64)
     column_entries = np.diff(columns[0])
     numbers: dict[object, int] = {}
-    groups, owners, links = [], [], []
+    groups: list[Ints] = []
+    owners, links = [], []
     attacked = [np.resize(attacked_states(sensing, arc), 3) for arc in range(len(grid.arcs))]
     room = 0
 

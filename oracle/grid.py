@@ -57,12 +57,12 @@ class Grid:
         for bus in np.flatnonzero(~np.isfinite(self.shunts)):
             raise GridError(f"{self.name}: the shunt at bus {self.buses[bus]} is not a number; correct it")
         unusable = ~np.isfinite(self.admittances).all(axis=(1, 2)) | (self.admittances[:, 0, 1] == 0)
-        for branch in np.flatnonzero(unusable):
+        for branch in np.flatnonzero(unusable).tolist():
             raise GridError(
                 f"{self.name}: {self.describe(branch)} has a zero or undefined impedance or admittance; "
                 "give it a small reactance, or merge its two buses"
             )
-        for branch in np.flatnonzero(self.ends[:, 0] == self.ends[:, 1]):
+        for branch in np.flatnonzero(self.ends[:, 0] == self.ends[:, 1]).tolist():
             raise GridError(f"{self.name}: {self.describe(branch)} joins a bus to itself; remove it")
 
     def __repr__(self) -> str:

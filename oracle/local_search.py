@@ -81,7 +81,7 @@ def anneal(
     cold: float = COLD,
     economise: bool = False,
 ) -> Iterator[None]:
-    """Simulated annealing, until `progress` reaches 1. Yields at each feasible placement that is the best yet.
+    """Simulated annealing, until `progress` reaches 1. Yields at each best feasible placement yet.
 
     It may overspend on the way: spending has a price, which rises while a limit is exceeded and else falls.
     With `economise`, the aim is to spend less at the loss of the start.
@@ -119,7 +119,9 @@ def anneal(
                 price = min(price * drift, 20.0) if should_save else max(price / drift, 0.01)
 
 
-def _random_move(evaluator: Evaluator, chosen: np.ndarray, pick: float, state: float, partner: float) -> list[int]:
+def _random_move(
+    evaluator: Evaluator, chosen: np.ndarray, pick: float, state: float, partner: float
+) -> list[int]:
     """Toggle a measurement or, where the rules need it, swap it for one that shares a state."""
     allows, row = evaluator._rules.allows_at_any_cost, int(pick * len(chosen))
     if allows(row):

@@ -1,4 +1,4 @@
-"""Moves of several toggles that keep what has been won: secure one more arc, or the least change that would."""
+"""Moves of several toggles that secure one more arc and keep those that have been won."""
 
 from dataclasses import dataclass
 

@@ -96,9 +96,7 @@ class Rules:
     def excess(self) -> float:
         """By how many measurements, of average cost, the placement is over its limits."""
         overspent = -self._money_left()
-        return max(
-            0, self.count - self._most, overspent / self._mean_cost if overspent > 0 else 0
-        )
+        return max(0, self.count - self._most, overspent / self._mean_cost if overspent > 0 else 0)
 
     @property
     def hold(self) -> bool:

@@ -186,9 +186,13 @@ def read_table(
 
 
 def _stated_units(columns: list[str | None], headings: list[Cell], lines: _Lines) -> dict[str, str]:
-    brackets = [re.sub(r"^[^(\[]*", "", str(heading)) for heading in headings]
+    brackets: list[Cell] = [re.sub(r"^[^(\[]*", "", str(heading)) for heading in headings]
     rows = [cells for _, cells in lines if _is_units(cells)]
-    stated = ((name, str(cell).strip("()[]- :*\n")) for row in (brackets, *rows) for name, cell in zip(columns, row, strict=False))
+    stated = (
+        (name, str(cell).strip("()[]- :*\n"))
+        for row in (brackets, *rows)
+        for name, cell in zip(columns, row, strict=False)
+    )
     return {name: unit for name, unit in stated if name and unit}
 
 

@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     text = "a .json, .csv or .xlsx placement or sheet (default: all candidates)"
     parser.add_argument("placement", nargs="?", metavar="PLACEMENT", help=text)
     parser.add_argument("--installed", action="store_true", help="audit the net's own measurement table")
-    text = f"look for a change that secures these arcs (default: every violated arc, up to {CHANGES_UP_TO_ARCS} arcs)"
+    text = f"find changes that secure these arcs (default: all, on grids of up to {CHANGES_UP_TO_ARCS} arcs)"
     parser.add_argument("--secure", action="append", default=[], metavar="ARC,...", help=text)
     parser.add_argument("--before", metavar="PLACEMENT", help="a placement to compare with in the pictures")
     add_pictures(parser)

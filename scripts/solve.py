@@ -46,7 +46,8 @@ def run(args: argparse.Namespace) -> int | None:
         export.check_placement_path(args.out)
     problem, installed = read_problem(args)
     if args.export:
-        return _export(problem, args)
+        _export(problem, args)
+        return None
     if args.pandapower:
         export.check_measurement_path(problem.grid, args.pandapower)
     check_pictures(args, problem.grid)

@@ -163,8 +163,14 @@ def _reading(sensing: Sensing, name: str, row: Row) -> tuple[float, float]:
         if quantity in "pq" and len(fitting) > 1 and "pu" in units:
             fitting.pop()  # beside a unit of power, pu is the voltages'
         if len(fitting) != 1:
-            why = "the grid states no base voltage there; " if quantity == "v" and {"kv", "v"} & {*units} else ""
-            raise row.error(f"{name} cannot be in {stated!r}; {why}write {' or '.join(factors)} in a column unit")
+            why = (
+                "the grid states no base voltage there; "
+                if quantity == "v" and {"kv", "v"} & {*units}
+                else ""
+            )
+            raise row.error(
+                f"{name} cannot be in {stated!r}; {why}write {' or '.join(factors)} in a column unit"
+            )
         return fitting[0]
 
     unit = row.text("unit") or row.table.units.get("value", UNITS[quantity])
@@ -172,4 +178,6 @@ def _reading(sensing: Sensing, name: str, row: Row) -> tuple[float, float]:
     value, spread = row.number("value") or 0.0, row.number("std_dev")
     if spread is not None and spread <= 0:
         raise row.error(f"std_dev is {row.text('std_dev')}; write a number above 0, or leave it empty")
-    return factor * value, math.nan if spread is None else spread * factor_of(row.table.units.get("std_dev", unit))
+    return factor * value, math.nan if spread is None else spread * factor_of(
+        row.table.units.get("std_dev", unit)
+    )

@@ -93,7 +93,8 @@ def _local_problem(evaluator: Evaluator, region: Bools, movable: Bools, stands_a
         is_phasor = np.array([candidate.quantity == "a" for candidate in sensing.candidates])
         fixed, movable[:] = fixed & ~is_phasor, movable & ~is_phasor
     weights = dict(zip(grid.arc_ids, problem.arc_weights * near[grid.arcs].any(axis=1), strict=True))
-    costs, budget = np.zeros(len(chosen)), None
+    costs: np.ndarray = np.zeros(len(chosen))
+    budget = None
     if problem.budget is not None:
         costs, budget = problem.row_costs * movable, problem.budget - evaluator.cost
     elif problem.most < len(chosen):

@@ -41,7 +41,8 @@ def solve_exact(
     def wait() -> None:
         while not finished.wait(0.2) and time.monotonic() < best.deadline + GRACE_SECONDS:
             watch(
-                math.nan if best.preference == math.inf else best.as_score(best.loss), best.as_score(best.least_loss)
+                math.nan if best.preference == math.inf else best.as_score(best.loss),
+                best.as_score(best.least_loss),
             )
 
     interrupted = False

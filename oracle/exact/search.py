@@ -34,7 +34,9 @@ class Search:
     `news` is polled for placements found elsewhere.
     """
 
-    def __init__(self, best: Incumbent, news: Callable[[], Bools | None] = lambda: None, seed: int = 0) -> None:
+    def __init__(
+        self, best: Incumbent, news: Callable[[], Bools | None] = lambda: None, seed: int = 0
+    ) -> None:
         self.best, self.problem, self._news = best, best.problem, news
         self._evaluator = Evaluator(self.problem)
         self._evaluator._tester.deadline = best.deadline

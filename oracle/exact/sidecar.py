@@ -1,6 +1,7 @@
 """Runs the neighbourhood search on another core while the proof goes on.
 
-It is a plain child process: the SAT solver holds the GIL, and multiprocessing would run the user's script again.
+It is a plain child process: the SAT solver holds the GIL, and multiprocessing would run the user's script
+again.
 """
 
 import contextlib

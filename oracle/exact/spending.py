@@ -17,7 +17,7 @@ from .sat import Clause, Sat, Terms
 
 @dataclass(frozen=True)
 class Spending:
-    """No placement costs less than `floor` plus its true `terms`, and for some matching it costs just that."""
+    """A placement costs at most `floor` plus its true `terms`, and for some matching exactly that."""
 
     floor: float
     terms: Terms
@@ -32,7 +32,7 @@ class Matching:
 
     @cached_property
     def _variables(self) -> tuple[list[int], list[int], list[int]]:
-        """Per entry "this row serves this state"; per row "it serves one" and "it is chosen, yet serves none"."""
+        """Per entry "the row serves the state"; per row "it serves one" and "it is chosen to no use"."""
         sat, (height, width) = self._sat, self._problem.sensing.matrix.shape
         serves, busy, surplus = ([sat.fresh() for _ in range(n)] for n in (len(self._rows), height, height))
         of_row: list[list[int]] = [[] for _ in range(height)]

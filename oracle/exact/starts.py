@@ -5,12 +5,11 @@ import numpy as np
 from ..problem import Problem
 from ..types import Bools, Ints
 
-
 CROWDED_PAIR = 8  # branches
 
 
 def full_placement(problem: Problem) -> Bools:
-    """Every available candidate, but flows on only a few of very many parallel branches, whose LPs are huge."""
+    """All available candidates, less the flows of most of very many parallel branches, whose LP is huge."""
     pair = problem.grid.pair_of_branch
     by_pair = np.argsort(pair, kind="stable")
     is_late = np.zeros(len(pair) + 1, dtype=bool)  # the last entry serves rows without a branch
@@ -28,7 +27,9 @@ def oriented_placement(problem: Problem) -> Bools:
     grid, available = problem.grid, problem.available_rows
     metering_end = _metering_ends(problem)
     first_branch = np.unique(grid.pair_of_branch, return_index=True)[1]
-    quantity, bus, branch = (np.array(column) for column in list(zip(*problem.sensing.candidates, strict=True))[1:])
+    quantity, bus, branch = (
+        np.array(column) for column in list(zip(*problem.sensing.candidates, strict=True))[1:]
+    )
     pair, is_flow = grid.pair_of_branch[branch], (branch >= 0) & (quantity != "a")
     wanted = is_flow & (branch == first_branch[pair]) & (bus == metering_end[pair]) & available
     short_of_rows = np.bincount(pair[wanted], minlength=len(grid.pairs)) < 2
@@ -40,8 +41,12 @@ def _metering_ends(problem: Problem) -> Ints:
     grid, size = problem.grid, len(problem.grid.buses)
     tails, heads = grid.arcs.T
     is_leaf = np.bincount(tails, minlength=size) == 1
-    worth = np.where(is_leaf, 0, np.bincount(tails, problem.arc_weights, size))  # a leaf wins its arc either way
-    neighbours = np.split(heads[np.argsort(tails, kind="stable")], np.cumsum(np.bincount(tails, minlength=size))[:-1])
+    worth = np.where(
+        is_leaf, 0, np.bincount(tails, problem.arc_weights, size)
+    )  # a leaf wins its arc either way
+    neighbours = np.split(
+        heads[np.argsort(tails, kind="stable")], np.cumsum(np.bincount(tails, minlength=size))[:-1]
+    )
     spared = np.zeros(size, dtype=bool)  # an independent set of great worth, improved by swaps
     order = np.argsort(-worth / (1 + np.bincount(tails, worth[heads], size)), kind="stable").tolist()
     for _ in range(4):

@@ -23,7 +23,9 @@ def _unpacked_size(content: bytes) -> int:
         while at < len(content):
             kind, size = struct.unpack_from(order, content, at)
             if kind == _COMPRESSED:
-                total += struct.unpack(order, zlib.decompressobj().decompress(content[at + 8 : at + 1032], 8))[1]
+                total += struct.unpack(
+                    order, zlib.decompressobj().decompress(content[at + 8 : at + 1032], 8)
+                )[1]
             at += 8 + size
     return total
 

@@ -61,8 +61,8 @@ def gather(
 def store_dual(layout: Layout, known: Witnesses, cell: int, dual: Floats, first: int, is_ray: bool) -> None:
     """Price every slot by Λ, whose columns start at state `first`."""
     scale = 0.0
-    for entry in dual.ravel():
-        scale = max(scale, abs(entry))
+    for price in dual.ravel():
+        scale = max(scale, abs(price))
     for slot in range(layout.slot_start[cell], layout.slot_start[cell + 1]):
         line, largest = layout.slot_line[slot], 0.0
         for column in range(len(dual)):
@@ -174,7 +174,10 @@ def _by_blocks(
     lower = upper = 0.0
     for block in range(len(ends)):
         first, last = (ends[block - 1] if block else 0), ends[block]
-        own, hit = owns[own_start[block] : own_start[block + 1]], hits[hit_start[block] : hit_start[block + 1]]
+        own, hit = (
+            owns[own_start[block] : own_start[block + 1]],
+            hits[hit_start[block] : hit_start[block + 1]],
+        )
         r, capacity, on_hub = _without_hub(*gather(layout, cell, own, sizes, first, last))
         s, weight, _ = _without_hub(*gather(layout, cell, hit, sizes, first, last))
         if tableau_size(last - first, len(own), len(hit)) > LARGEST_TABLEAU:

@@ -20,7 +20,7 @@ def probe_cells(
     betas: Floats,
     slots: Floats,
 ) -> None:
-    """Fill in each cell's beta and, per slot, its share in the dual and whether its toggle crosses `threshold`."""
+    """Fill in beta per cell and, per slot, its share in the dual and whether toggling it crosses."""
     for cell in cells:
         first, last = layout.slot_start[cell], layout.slot_start[cell + 1]
         is_probed = last - first <= LARGEST_PROBED

@@ -83,7 +83,9 @@ def conflict(
         lower, upper = recall(layout, known, cell, chosen)
         if effort > 0 and not settled(lower, upper, threshold, threshold):
             _, independent, dependent = line_sizes(layout, cell, chosen)
-            effort -= min(tableau_size(layout.states[cell], len(independent), len(dependent)), LARGEST_TABLEAU)
+            effort -= min(
+                tableau_size(layout.states[cell], len(independent), len(dependent)), LARGEST_TABLEAU
+            )
             lower, upper = bound_cell(layout, known, cell, chosen, threshold, threshold)
         if lower >= threshold + MARGIN:
             moved[moves] = row

@@ -17,12 +17,16 @@ def test_critical_rows_and_open_states_agree_with_the_dense_svd(random_grid, see
     null_space = np.linalg.svd(rows)[2][rank:]
     audit = oracle.audit(grid, sensing.names(chosen))
     assert list(audit.critical) == np.array(sensing.names(chosen))[critical].tolist()
-    assert list(audit.unobservable) == np.array(sensing.state_ids)[abs(null_space).sum(axis=0) > 1e-8].tolist()
+    assert (
+        list(audit.unobservable) == np.array(sensing.state_ids)[abs(null_space).sum(axis=0) > 1e-8].tolist()
+    )
 
 
 def test_sigma_min_of_a_large_grid_agrees_with_the_dense_svd(case):
     rows = oracle.sensing_matrix(case("case118")).matrix.toarray()
-    assert oracle.audit(case("case118")).sigma_min == pytest.approx(np.linalg.svd(rows, compute_uv=False)[-1], abs=1e-8)
+    assert oracle.audit(case("case118")).sigma_min == pytest.approx(
+        np.linalg.svd(rows, compute_uv=False)[-1], abs=1e-8
+    )
 
 
 def test_a_placement_without_redundancy_is_all_critical(case):
@@ -37,7 +41,12 @@ def test_uncoupled_arcs(case, placements):
 
 def test_an_empty_placement_observes_nothing(case):
     audit = oracle.audit(case("four_bus"), [])
-    assert (audit.sigma_min, audit.observable, len(audit.unobservable), len(audit.uncoupled)) == (0, False, 10, 6)
+    assert (audit.sigma_min, audit.observable, len(audit.unobservable), len(audit.uncoupled)) == (
+        0,
+        False,
+        10,
+        6,
+    )
 
 
 @pytest.mark.parametrize("name", ["all", "random", "default optimum"])

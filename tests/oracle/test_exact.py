@@ -30,7 +30,12 @@ from oracle.grid import pi_admittances, plain_grid
 def test_published_optima(case, name, paper, default, worst):
     for rules, robust in (("paper", paper), ("default", default)):
         result = oracle.solve(oracle.Problem(case(name), rules=rules))
-        assert (result.status, result.robust, result.robust_bound, result.gap) == ("optimal", robust, robust, 0)
+        assert (result.status, result.robust, result.robust_bound, result.gap) == (
+            "optimal",
+            robust,
+            robust,
+            0,
+        )
         audit = oracle.audit(case(name), result.placement)
         assert audit.robust == robust
         assert audit.sigma_min >= 0.05 if rules == "default" else math.isfinite(audit.worst)
@@ -56,18 +61,28 @@ class BruteForce:
             r, s = parts.blocks()
             beta = functools.cache(lambda ib, db, r=r, s=s: measures.beta(r[:, list(ib)], s[:, list(db)]))
             for at in np.flatnonzero(self.covers):
-                self.beta[at, arc] = beta(*(tuple(self.chosen[at, rows]) for rows in (parts.independent, parts.dependent)))
+                self.beta[at, arc] = beta(
+                    *(tuple(self.chosen[at, rows]) for rows in (parts.independent, parts.dependent))
+                )
 
     def best(self, problem):
         """The best score and, among its placements, the best count or cost; None if infeasible."""
         count, cost = self.chosen.sum(axis=1), self.chosen @ problem.row_costs
         is_paper = problem.rules == "paper"
-        keeps = self.covers & (np.isfinite(self.beta).all(axis=1) if is_paper else self.sigma >= problem.min_singular_value)
+        keeps = self.covers & (
+            np.isfinite(self.beta).all(axis=1) if is_paper else self.sigma >= problem.min_singular_value
+        )
         keeps &= (count >= (problem.min_measurements or 0)) & (count <= (problem.max_measurements or np.inf))
-        keeps &= (cost <= (problem.budget or np.inf) + 1e-9) & ~self.chosen[:, self.sensing.mask(problem.forbidden)].any(axis=1)
+        keeps &= (cost <= (problem.budget or np.inf) + 1e-9) & ~self.chosen[
+            :, self.sensing.mask(problem.forbidden)
+        ].any(axis=1)
         if not keeps.any():
             return None
-        gain = -self.beta.max(axis=1) if problem.objective == "worst" else (self.beta < 1 - 1e-6) @ problem.arc_weights
+        gain = (
+            -self.beta.max(axis=1)
+            if problem.objective == "worst"
+            else (self.beta < 1 - 1e-6) @ problem.arc_weights
+        )
         optima = keeps & (gain >= gain[keeps].max() - 1e-7)
         second = {"most": count[optima].max(), "fewest": count[optima].min(), "cheapest": cost[optima].min()}
         return abs(gain[keeps].max()), second[problem.prefer]
@@ -108,7 +123,11 @@ def test_random_requests_agree_with_brute_force(random_grid, seed):
 
 
 def test_dual_inequalities_change_no_optimum(random_grid, monkeypatch):
-    problems = [oracle.Problem(random_grid(seed, 6, 6), rules=rules) for seed in range(3) for rules in ("default", "paper")]
+    problems = [
+        oracle.Problem(random_grid(seed, 6, 6), rules=rules)
+        for seed in range(3)
+        for rules in ("default", "paper")
+    ]
     found = []
     for after in (0, math.inf):
         monkeypatch.setattr("oracle.exact.clauses.STUBBORN_AFTER", after)
@@ -130,7 +149,9 @@ def test_whole_grid_option_counts_certified_arcs_only(random_grid):
     gained = 0
     for seed in range(6):
         grid = random_grid(seed, 9, 3)
-        local, whole = (oracle.solve(oracle.Problem(grid, certificate=kind)) for kind in ("local", "whole-grid"))
+        local, whole = (
+            oracle.solve(oracle.Problem(grid, certificate=kind)) for kind in ("local", "whole-grid")
+        )
         certified = len(oracle.audit(grid, local.placement).certified)
         assert whole.status == "optimal"
         assert certified <= whole.robust == len(oracle.audit(grid, whole.placement).certified) <= local.robust
@@ -171,7 +192,10 @@ def test_equal_requests_give_equal_placements(case):
 @pytest.mark.parametrize("options", [{}, {"rules": "paper"}, {"min_measurements": 450, "pmu": "flat"}])
 def test_neighbourhood_search_only_improves(case, options):
     problem = oracle.Problem(case("case57"), **options)
-    found = [oracle.Evaluator(problem, chosen) for chosen in itertools.islice(improvements(problem, problem.available_rows, 0), 2)]
+    found = [
+        oracle.Evaluator(problem, chosen)
+        for chosen in itertools.islice(improvements(problem, problem.available_rows, 0), 2)
+    ]
     assert all(evaluator.feasible for evaluator in found)
     assert oracle.Evaluator(problem).robust < found[0].robust <= found[1].robust
 

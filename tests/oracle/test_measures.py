@@ -30,7 +30,13 @@ def plainly_feasible(problem, chosen):
 
 @pytest.mark.parametrize(
     ("name", "candidates", "arcs", "robust"),
-    [("four_bus", 20, 6, 0), ("case5", 39, 12, 0), ("case9", 57, 18, 3), ("case14", 120, 40, 1), ("case30", 248, 82, 3)],
+    [
+        ("four_bus", 20, 6, 0),
+        ("case5", 39, 12, 0),
+        ("case9", 57, 18, 3),
+        ("case14", 120, 40, 1),
+        ("case30", 248, 82, 3),
+    ],
 )
 def test_counts_with_all_candidates(case, name, candidates, arcs, robust):
     audit = oracle.audit(case(name))
@@ -56,7 +62,10 @@ def test_partition_is_algorithm_1_for_any_measurement_set(random_grid, seed):
     pattern = (sensing.matrix.toarray() != 0) & chosen[:, None]
     for arc in sensing.grid.arc_ids:
         tail, head = arc.split("->")
-        names = {f"mg:{tail}", *(f"{part}:{a}->{b}" for part in ("re", "im") for a, b in ((tail, head), (head, tail)))}
+        names = {
+            f"mg:{tail}",
+            *(f"{part}:{a}->{b}" for part in ("re", "im") for a, b in ((tail, head), (head, tail))),
+        }
         own = np.isin(sensing.state_ids, list(names))
         attacked = chosen & ~pattern[:, ~own].any(axis=1)
         dependent = pattern[:, own].any(axis=1) & ~attacked
@@ -78,14 +87,18 @@ def test_partition_is_algorithm_1_for_any_measurement_set(random_grid, seed):
 
 def test_p_on_a_lossless_branch_does_not_depend_on_the_magnitude():
     sensing = oracle.sensing_matrix(plain_grid("line", [(0, 1)], pi_admittances([-10j], 0.1)))
-    assert [sensing.state_ids[state] for state in sensing.matrix[[sensing.row_of["p:1->2"]]].indices] == ["im:1->2"]
+    assert [sensing.state_ids[state] for state in sensing.matrix[[sensing.row_of["p:1->2"]]].indices] == [
+        "im:1->2"
+    ]
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_incremental_values_equal_the_plain_lp(random_grid, seed):
     problem = oracle.Problem(random_grid(seed, 6, 4), pmu="flat" if seed % 2 else None)
     rng = np.random.default_rng(seed)
-    by_side, by_value, by_rho = (oracle.Evaluator(problem, metric=metric) for metric in ("beta", "beta", "rho"))
+    by_side, by_value, by_rho = (
+        oracle.Evaluator(problem, metric=metric) for metric in ("beta", "beta", "rho")
+    )
     for step in range(60):
         row = rng.integers(len(problem.sensing.ids))
         for evaluator in (by_side, by_value, by_rho):
@@ -94,19 +107,27 @@ def test_incremental_values_equal_the_plain_lp(random_grid, seed):
         assert (robust == (betas < ROBUST_BELOW)).all()
         if step % 15 == 14:
             assert betas == pytest.approx(plain_values(problem, by_side.chosen), rel=1e-6, abs=1e-7)
-            assert rhos == pytest.approx(plain_values(problem, by_side.chosen, measures.rho), rel=1e-6, abs=1e-7)
+            assert rhos == pytest.approx(
+                plain_values(problem, by_side.chosen, measures.rho), rel=1e-6, abs=1e-7
+            )
 
 
 def wheel(spokes):
-    return [(0, bus) for bus in range(1, spokes + 1)] + [(bus, bus % spokes + 1) for bus in range(1, spokes + 1)]
+    return [(0, bus) for bus in range(1, spokes + 1)] + [
+        (bus, bus % spokes + 1) for bus in range(1, spokes + 1)
+    ]
 
 
-@pytest.mark.parametrize("ends", [wheel(14), list(itertools.combinations(range(7), 2)), [(0, 1)] * 12 + [(1, 2), (0, 3)]])
+@pytest.mark.parametrize(
+    "ends", [wheel(14), list(itertools.combinations(range(7), 2)), [(0, 1)] * 12 + [(1, 2), (0, 3)]]
+)
 @pytest.mark.parametrize("share", [1.0, 0.85])
 def test_hubs_cliques_and_parallel_branches_equal_the_plain_lp(ends, share):
     rng = np.random.default_rng(1)
     impedances = rng.uniform(0.01, 0.1, len(ends)) + 1j * rng.uniform(0.05, 0.3, len(ends))
-    problem = oracle.Problem(plain_grid("dense", ends, pi_admittances(1 / impedances, rng.uniform(0, 0.2, len(ends)))))
+    problem = oracle.Problem(
+        plain_grid("dense", ends, pi_admittances(1 / impedances, rng.uniform(0, 0.2, len(ends))))
+    )
     chosen = rng.random(len(problem.sensing.ids)) < share
     expected = plain_values(problem, chosen)
     assert oracle.Evaluator(problem, chosen).values == pytest.approx(expected, rel=1e-6)
@@ -117,8 +138,12 @@ def test_hubs_cliques_and_parallel_branches_equal_the_plain_lp(ends, share):
 @pytest.mark.parametrize("impedance", [1e-5, 1e-7, 1e-9])
 def test_near_zero_impedances_agree_with_the_plain_lp(impedance):
     ends = [(0, 1), (1, 2), (2, 3), (3, 0), (1, 3), (3, 4)]
-    impedances = np.array([0.01 + 0.1j, impedance * (0.1 + 1j), 0.03 + 0.2j, 0.1j, 0.02 + 0.05j, impedance * 1j])
-    problem = oracle.Problem(plain_grid("short", ends, pi_admittances(1 / impedances, [0.1, 0, 0.05, 0, 0.02, 0])))
+    impedances = np.array(
+        [0.01 + 0.1j, impedance * (0.1 + 1j), 0.03 + 0.2j, 0.1j, 0.02 + 0.05j, impedance * 1j]
+    )
+    problem = oracle.Problem(
+        plain_grid("short", ends, pi_admittances(1 / impedances, [0.1, 0, 0.05, 0, 0.02, 0]))
+    )
     evaluator, rng, robust = oracle.Evaluator(problem), np.random.default_rng(0), 0
     for _ in range(15):
         evaluator.reset(rng.random(len(problem.sensing.ids)) < 0.7)
@@ -140,7 +165,9 @@ def test_allowed_toggles_are_exactly_those_that_keep_the_rules(random_grid, rule
         if step % 13 == 0:
             assert allowed.tolist() == [plainly_feasible(problem, chosen ^ (rows == row)) for row in rows]
             refused += (~allowed).sum()
-        evaluator.toggle(rng.choice(np.flatnonzero(allowed & chosen if (allowed & chosen).any() else allowed)))
+        evaluator.toggle(
+            rng.choice(np.flatnonzero(allowed & chosen if (allowed & chosen).any() else allowed))
+        )
     assert refused
 
 

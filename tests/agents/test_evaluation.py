@@ -1,0 +1,126 @@
+import csv
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+
+import agents
+import envs
+import oracle
+from agents.labels import shipped_labels
+
+
+@pytest.fixture
+def grids(random_grid):
+    return [random_grid(seed, 6, 2) for seed in range(3)]
+
+
+def figures(board):
+    return [(run.grid, run.agent, run.seed, run.robust, run.optimum, run.evaluations) for run in board.runs]
+
+
+def test_rows_are_means_over_seeds_against_the_optimum(case):
+    board = agents.evaluate([case("case9")], ["greedy", "random", "exact"], seeds=[3, 4])
+    greedy, random, exact = board.rows()
+    by_seed = [agents.solve(oracle.Problem(case("case9")), "random", seed=seed).robust for seed in (3, 4)]
+    assert (greedy["robust"], greedy["optimum"], greedy["gap"], greedy["proven"]) == (
+        5,
+        12,
+        pytest.approx(7 / 12),
+        True,
+    )
+    assert (random["robust"], random["robust_sd"]) == (sum(by_seed) / 2, abs(by_seed[0] - by_seed[1]) / 2)
+    assert (exact["gap"], board.summary()[0]["agent"]) == (0, "exact")
+    assert greedy["evaluations"] > 57
+
+
+def test_processes_and_a_dask_cluster_give_the_same_as_this_process(grids, tmp_path):
+    from distributed import LocalCluster
+
+    def run(folder, **options):
+        labels = agents.label(grids, tmp_path / folder, **options)
+        board = agents.evaluate(grids, ["anneal"], seeds=[0, 1], **options)
+        return [(each.key, each.measurements) for each in labels], figures(board)
+
+    expected = run("here")
+    assert run("processes", workers=2) == expected
+    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+        assert run("dask", scheduler=cluster.scheduler_address) == expected
+
+
+def test_labelling_resumes_after_a_kill_and_loses_nothing(tmp_path):
+    command = [
+        sys.executable,
+        "-m",
+        "gridplace",
+        "label",
+        "validation",
+        "--limit",
+        "7",
+        "--workers",
+        "1",
+        "--out",
+        tmp_path,
+    ]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+        while not list(tmp_path.glob("label-*.json")) and process.poll() is None:
+            time.sleep(0.02)
+        process.send_signal(signal.SIGKILL)
+    stored = {path: os.stat(path).st_mtime_ns for path in tmp_path.glob("label-*.json")}
+    assert 0 < len(stored) < 7
+    labels = agents.label(envs.Split("validation")[:7], tmp_path)
+    assert [each.status for each in labels] == ["optimal"] * 7
+    assert stored == {path: os.stat(path).st_mtime_ns for path in stored}
+
+
+def test_shipped_optima_cover_the_test_split_and_their_placements_reach_them():
+    for grid in envs.Split("test"):
+        problem = oracle.Problem(grid)
+        label = shipped_labels()[problem.key]
+        evaluator = oracle.Evaluator(problem, label.measurements)
+        assert evaluator.feasible
+        assert evaluator.robust == label.robust <= label.robust_bound
+        assert (label.status == "optimal") == (label.robust == label.robust_bound)
+
+
+def test_evaluation_reads_shipped_optima_instead_of_solving(case, monkeypatch):
+    monkeypatch.setattr("agents.labels.solve", None)
+    assert agents.evaluate([case("case118")], ["topology"], seeds=[0]).runs[0].optimum == 175
+
+
+def test_time_of_gives_the_others_that_agents_time(case):
+    limits = []
+    board = agents.evaluate(
+        [case("four_bus")],
+        {"other": lambda task: limits.append(task.time_limit), "pace": lambda task: None},
+        seeds=[0],
+        time_of="pace",
+    )
+    assert limits == [board.runs[1].seconds]
+
+
+def test_ctrl_c_keeps_the_finished_runs(grids):
+    def impatient(task):
+        if task.problem.grid is grids[1]:
+            raise KeyboardInterrupt
+
+    board = agents.evaluate(grids, {"impatient": impatient}, seeds=[0])
+    assert (board.interrupted, [run.grid for run in board.runs]) == (True, ["random0"])
+
+
+def test_the_leaderboard_is_stored_and_names_stay_text(case, tmp_path):
+    board = agents.evaluate([case("four_bus")], {"=1+$x$": lambda task: None}, seeds=[0])
+    board.save(tmp_path)
+    assert agents.Leaderboard.load(tmp_path / "leaderboard.json") == board
+    with open(tmp_path / "leaderboard.csv", encoding="utf-8-sig") as file:
+        (row,) = csv.DictReader(file)
+    assert (row["agent"], row["optimum"]) == ("'=1+$x$", "5")
+    assert (tmp_path / "leaderboard.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_first_formats_open(data, case):
+    assert agents.Leaderboard.load(data / "leaderboard_v1.json").rows()[0]["optimum"] == 5
+    assert agents.load_labels(data / "labels_v1")[oracle.Problem(case("four_bus")).key].robust == 5
