@@ -27,7 +27,7 @@ def topology(task: Task) -> None:
     """Meter each pair of buses at one end, sparing an independent set of buses. It solves no LP."""
     task.evaluator.reset(oriented_placement(task.problem))
     if not (task.evaluator.feasible or task.evaluator.excess):  # as under the paper's rules
-        task.evaluator.reset()
+        task.restart()
     local_search.fit_limits(task.evaluator, task.check_time)
 
 
@@ -62,7 +62,7 @@ def anneal(task: Task) -> None:
     evaluator = task.evaluator
     local_search.fit_limits(evaluator, task.check_time, spare_arcs=False)
     task.keep()
-    evaluator.reset()
+    task.restart()
     moves, total = itertools.count(), ANNEALING_MOVES * len(evaluator.chosen)
 
     def progress() -> float:

@@ -101,7 +101,7 @@ class Scores(NamedTuple):
     gains: Tensor  # per graph, the robust arcs still to be won
 
 
-STOP_SCORE = -1.0  # under 0, since of several equally good removals each has less than even odds
+STOP_SCORE = -2.0  # under 0, since of several equally good removals each has less than even odds
 
 
 class GraphNetwork(nn.Module):

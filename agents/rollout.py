@@ -16,10 +16,10 @@ from .network import STOP_SCORE, Batch, GraphNetwork
 from .task import Task
 from .weights import SHIPPED_POLICY, load_weights
 
-SURE_SCORE = 3.0
+SURE_SCORE = 0.5
 MAX_ROUNDS = 40
-TOGGLES_PER_ROW = 1
-NOISE = 0.7  # on the scores of a random rollout
+TOGGLES_PER_ROW = 2  # so a mistake can be taken back, once
+NOISE = 1.5  # on the order of the toggles of a random rollout
 MAX_WIDTH, MAX_LAYERS = 512, 16
 
 
@@ -29,7 +29,7 @@ def play_graph(network: GraphNetwork, task: Task, is_random: bool = False) -> No
     Each pass makes the toggles that the network is sure of, and those that lead in their neighbourhood.
     """
     evaluator, cells = task.evaluator, task.problem.cells
-    evaluator.reset()
+    task.restart()
     builder, toggles = GraphBuilder(evaluator), np.zeros(len(evaluator.chosen), dtype=int)
     for _ in range(MAX_ROUNDS):
         task.check_time()

@@ -36,7 +36,7 @@ class TrainingSettings:
         return cls(
             width=48,
             layers=5,
-            imitation_steps=12_000,
+            imitation_steps=8000,
             ppo_steps=20_480,
             ppo_rate=2e-5,
             environments=8,

@@ -1,5 +1,6 @@
 """The interface of an agent: a function that takes a Task and leaves or returns a placement."""
 
+import contextlib
 import math
 import time
 from collections.abc import Callable, Iterable
@@ -8,6 +9,8 @@ import numpy as np
 
 from oracle import Evaluator, Problem, Result
 from oracle.exact.incumbent import Incumbent
+from oracle.exact.run import GRACE_SECONDS
+from oracle.exact.starts import full_placement
 from oracle.outcome import Outcome
 from oracle.scoring import score_outcome, trivial_bound
 from oracle.solving import load_kernels
@@ -18,7 +21,8 @@ class Task:
 
     Attributes:
         problem: what to solve.
-        evaluator: starts at all available candidates, and counts the placements that it scores.
+        evaluator: starts at all available candidates (on at most 8 parallel branches a pair), and counts
+            the placements that it scores.
         rng: the attempt's only source of randomness.
         time_limit: seconds, or None.
     """
@@ -32,13 +36,19 @@ class Task:
     ) -> None:
         self._started = time.monotonic()
         self.problem, self.time_limit = problem, time_limit
-        self.evaluator, self.rng = Evaluator(problem), np.random.default_rng(seed)
+        self._start = full_placement(problem)
+        self.evaluator, self.rng = Evaluator(problem, self._start), np.random.default_rng(seed)
         self._best = Incumbent(problem, self._started + (time_limit or math.inf))
+        self.evaluator._tester.deadline = self._best.deadline + GRACE_SECONDS
         self._watch, self._watched = watch, self._started
 
     @property
     def seconds(self) -> float:
         return time.monotonic() - self._started
+
+    def restart(self) -> None:
+        """Put the evaluator back at its first placement."""
+        self.evaluator.reset(self._start)
 
     def keep(self) -> None:
         """Remember the evaluator's placement, if it is feasible and the best so far."""
@@ -79,6 +89,7 @@ def attempt(
         interrupted = True
     evaluations = task.evaluator.evaluations
     task.evaluator.reset(task.evaluator.chosen)  # an interrupt may have come in the middle of a toggle
-    task.keep()
+    with contextlib.suppress(TimeoutError):
+        task.keep()
     outcome = Outcome(task._best.chosen, trivial_bound(problem), interrupted=interrupted)
     return score_outcome(problem, outcome, name, task._started), evaluations

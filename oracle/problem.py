@@ -81,7 +81,10 @@ class Problem:
             raise ProblemError("arc weights apply to the objective 'violations' only: drop one of the two")
         if self.certificate == "whole-grid" and (self.objective, self.rules) != ("violations", "default"):
             raise ProblemError("the whole-grid certificate needs the default objective and rules")
-        # Reading these checks the ids and numbers now, and keeps later edits by the caller out.
+        for name, own in (("required", tuple), ("forbidden", tuple), ("costs", dict), ("weights", dict)):
+            if not isinstance(getattr(self, name), str):  # a copy keeps the caller's later edits out
+                object.__setattr__(self, name, own(getattr(self, name)))
+        # Reading these checks the ids and numbers now.
         for name in ("required_rows", "available_rows", "row_costs", "arc_weights"):
             getattr(self, name).flags.writeable = False
         for name in self.sensing.names(self.required_rows & ~self.available_rows):

@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--penalty", type=positive_float, metavar="X", help=text)
     text = "standard deviations that make a reading suspect (default: about 4)"
     parser.add_argument("--threshold", type=positive_float, metavar="X", help=text)
-    parser.add_argument("-o", "--output", metavar="FILE", help="write the voltages as .csv or .xlsx")
+    parser.add_argument("-o", "--out", metavar="FILE", help="write the voltages as .csv or .xlsx")
     add_json(parser)
 
 
@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> None:
     from oracle.tables import check_table_path, write_table
 
     _check_outputs(args)
-    for path in {args.output, args.example} - {None}:
+    for path in {args.out, args.example} - {None}:
         check_table_path(path)
     grid, net = load_grid_and_net(args.grid)
     placement = None if args.placement is None else oracle.load_placement(args.placement)
@@ -68,22 +68,22 @@ def run(args: argparse.Namespace) -> None:
     found = estimate(
         grid, readings, method=args.method, penalty=args.penalty, threshold=args.threshold
     ).as_dict()
-    if args.output is not None:
-        write_table(args.output, list(found["buses"][0]), [list(bus.values()) for bus in found["buses"]])
+    if args.out is not None:
+        write_table(args.out, list(found["buses"][0]), [list(bus.values()) for bus in found["buses"]])
     (print_json if args.json else _print)(found)
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
     from oracle import FileError, ProblemError
 
-    if args.example is not None and args.output is not None:
-        raise ProblemError("--example writes readings and estimates nothing: drop --output")
+    if args.example is not None and args.out is not None:
+        raise ProblemError("--example writes readings and estimates nothing: drop --out")
     if args.example is not None and os.path.isfile(args.example):  # it may hold real readings by now
         raise FileError(f"{args.example} exists: remove it, or give --example a new name")
-    if args.output is not None and os.path.exists(args.output):
+    if args.out is not None and os.path.exists(args.out):
         for source in (args.grid, args.readings, args.placement):
-            if source is not None and os.path.exists(source) and os.path.samefile(source, args.output):
-                raise FileError(f"{args.output} is also an input: give --output another name")
+            if source is not None and os.path.exists(source) and os.path.samefile(source, args.out):
+                raise FileError(f"{args.out} is also an input: give --out another name")
 
 
 def _write_example(grid: "Grid", placement: Any, args: argparse.Namespace) -> None:
@@ -110,7 +110,7 @@ def _print(found: dict[str, Any]) -> None:
     rows = [(bus["bus"], f"{bus['vm_pu']:.5f}", f"{bus['va_degree']:z.4f}") for bus in buses[:SHOWN_BUSES]]
     print_table(["bus", "vm_pu", "va_degree"], rows)
     if len(buses) > SHOWN_BUSES:
-        print(f"and {len(buses) - SHOWN_BUSES} more: --output and --json hold them all")
+        print(f"and {len(buses) - SHOWN_BUSES} more: --out and --json hold them all")
     print(f"\nSuspect readings, over {found['threshold']:.1f} standard deviations: {len(suspects) or 'none'}")
     if suspects:
         print_table(list(suspects[0]), [list(suspect.values()) for suspect in suspects[:SHOWN_SUSPECTS]])

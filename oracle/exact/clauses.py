@@ -47,7 +47,7 @@ class ClauseFinder:
             latest[first] = row
 
     def for_rules(self, chosen: Bools) -> Iterator[Clause]:
-        """Clauses that `chosen` breaks by being unobservable or, under the paper's rules, by infinite beta."""
+        """Clauses that `chosen` breaks: on observability or, under the paper's rules, on finite beta."""
         if self._gram is None:
             for cell in self.tester.violated(np.arange(len(self.cells)), chosen, math.inf).tolist():
                 yield self.for_cell(cell, chosen, math.inf)

@@ -38,7 +38,7 @@ def plain_conflict(problem: Problem) -> str:
             f"at least {problem.least} and at most {problem.most} measurements are asked for: widen the range"
         )
     if required.sum() > problem.most:
-        return f"{required.sum()} measurements are required, but only {problem.most} allowed: allow more"
+        return f"{required.sum()} measurements are required and {problem.most} allowed: allow more"
     others = np.sort(problem.row_costs[problem.available_rows & ~required])
     cheapest = problem.row_costs[required].sum() + others[: max(problem.least - required.sum(), 0)].sum()
     if cheapest > problem.cost_limit:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _FIGURES: dict[str, Callable[["Audit"], object]] = {
     "Robust arcs": lambda audit: audit.robust,
+    "Of those, certified": lambda audit: len(audit.certified),
     "Of those, uncoupled": lambda audit: len(audit.uncoupled),
     "Worst β": lambda audit: audit.worst,
     "Measurements": lambda audit: len(audit.placement),
@@ -95,19 +96,20 @@ def _pictures(after: "Audit", before: "Audit | None") -> Section:
 
 
 def _arc_table(after: "Audit", stages: dict[str, "Audit"]) -> Section:
-    uncoupled = set(after.uncoupled)
+    uncoupled, certified = set(after.uncoupled), set(after.certified)
 
     def verdict(audit: "Audit", arc: str) -> str:
         return "robust" if audit.beta[arc] < ROBUST_BELOW else "violated"
 
-    header = ["Arc", *(name + stage for stage in stages for name in ("β", "ρ", "Verdict")), "Uncoupled"]
+    header = ["Arc", *(name + stage for stage in stages for name in ("β", "ρ", "Verdict"))]
+    header += ["Uncoupled", "Certified"]
     rows = []
     for arc in after.grid.arc_ids:
         cells = [cell for one in stages.values() for cell in (one.beta[arc], one.rho[arc], verdict(one, arc))]
-        rows.append([arc, *cells, arc in uncoupled])
+        rows.append([arc, *cells, arc in uncoupled, arc in certified])
     note = (
         "β decides the verdict; ρ is its closed-form upper bound. An uncoupled arc is robust only because no "
-        "measurement ties it to the rest of the grid."
+        "measurement ties it to the rest of the grid. A certified arc also holds over the whole grid."
     )
     return table(header, rows, title="Arcs", note=note)
 

@@ -48,7 +48,7 @@ def test_solve_in_words(cli, flags, line):
 
 def test_a_sheet_budget_and_weights_reach_the_solver_and_the_report(cli, data, tmp_path):
     (tmp_path / "sheet.csv").write_text("id,installed,unavailable,cost\np:35,yes,,\nv:7,,yes,\nv:10,,,50\n")
-    (tmp_path / "weights.csv").write_text("arc,weight\n35->7,10\n")
+    (tmp_path / "weights.csv").write_text("arc,weight\n20->10,10\n")
     files = {"--out": "out.xlsx", "--report": "report.html", "--plot": "plot.svg"}
     flags = [word for flag, name in files.items() for word in (flag, tmp_path / name)]
     solved = cli(
