@@ -14,6 +14,8 @@ from envs.observations import unpadded
 
 from .network import STOP_SCORE, Batch, GraphNetwork
 
+__all__ = ["GraphPolicy"]
+
 SHARPNESS = 3.0  # without it, hundreds of unlikely toggles together would outweigh stopping
 
 

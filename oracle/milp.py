@@ -22,7 +22,7 @@ from .partition import Partition, partition
 from .problem import ROBUST_BELOW, WEIGHT_STEP, Problem
 from .types import Bools, Floats
 
-__all__ = ["export_milp", "solve_milp"]
+__all__ = ["export_milp"]
 
 MAX_VARIABLES = 500_000
 SOLVERS = ("highs", "gurobi")

@@ -13,6 +13,8 @@ MAX_ITERATIONS = 30
 TOLERANCE = 1e-11  # on the last step, in per unit and radians
 STALLED = 1e-8  # under this, a step that no longer shrinks is rounding
 
+__all__ = ["power_flow"]
+
 
 def islands(grid: Grid) -> Ints:
     """Per bus, the number of its island."""

@@ -4,12 +4,13 @@ import difflib
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, TypeVar
 
 from .errors import FileError
 from .files import PathLike
 from .grid import Grid
-from .placement import Placement, chosen_rows
+from .placement import Placement, chosen_rows, load_placement
 from .sensing import OPERATING_POINTS, Candidate, Sensing
 from .tables import Row, Table, read_table
 
@@ -40,7 +41,10 @@ class Inventory:
 
 
 def read_inventory(path: PathLike) -> Inventory:
-    """Read the columns installed, unavailable and cost. A bare list of ids counts as installed."""
+    """Read the columns installed, unavailable and cost. A list of ids or a placement counts as installed."""
+    if Path(path).suffix.lower() == ".json":
+        placement = load_placement(path)
+        return Inventory(placement.measurements, pmu=placement.pmu)
     return _inventory(_measurement_sheet(path))
 
 

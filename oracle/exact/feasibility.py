@@ -44,8 +44,8 @@ def plain_conflict(problem: Problem) -> str:
     if cheapest > problem.cost_limit:
         among = f", the {required.sum()} required among them," if required.any() else ""
         return (
-            f"the {max(problem.least, required.sum())} measurements needed{among} cost at least {cheapest:g}: "
-            f"raise the budget of {problem.budget:g}"
+            f"the {max(problem.least, required.sum())} measurements needed{among} cost at least "
+            f"{cheapest:g}: raise the budget of {problem.budget:g}"
         )
     return ""
 

@@ -91,9 +91,10 @@ class Master:
         return self._add_rules([[-self._limits[name], *np.where(chosen[rows], -rows - 1, rows + 1).tolist()]])
 
     def _limit(self, name: str, terms: Terms, room: float) -> None:
-        guard = self._limits[name] = self.sat.fresh()
+        guard = self.sat.fresh()
         self._add_rules(self.sat.at_most(terms, room, guard, max(LIMIT_NODES // (len(terms) + 1), 8)))
         self.sat.add([[guard]])
+        self._limits[name] = guard  # only now, as the search may be stopped while the clauses are made
 
     def _add_rules(self, clauses: Iterable[Clause]) -> bool:
         found = list(clauses)

@@ -204,9 +204,8 @@ class Search:
         allowed_work: float = 3 * master.sat.work + PREFERENCE_WORK
 
         def watch() -> None:
-            best.preference_proven = best.preference * factor <= floor + cores.lost + (
-                1e-6 if is_exact else 0
-            )
+            rounding = 1e-6 if is_exact else 0.0
+            best.preference_proven = best.preference * factor <= floor + cores.lost + rounding
             if best.preference_proven or master.sat.work > allowed_work:
                 raise _Settled
 

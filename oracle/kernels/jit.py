@@ -13,7 +13,7 @@ Function = TypeVar("Function", bound=Callable)
 
 def _cache_folder() -> Path:
     # numba misses a change in a callee from another file, so the folder is named after all the sources.
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    sources = b"".join(bytes(path) + path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     root = os.environ.get("NUMBA_CACHE_DIR") or home
     return Path(root, "gridplace", hashlib.sha256(sources).hexdigest()[:16])

@@ -152,3 +152,7 @@ def test_a_total_row_is_no_format_version(saved):
 def test_a_sheet_without_any_weight_is_refused(saved):
     with pytest.raises(FileError, match="gives no weight"):
         read_weights(saved("arc\n1->2\n"))
+
+
+def test_a_saved_placement_counts_as_installed(data):
+    assert len(read_inventory(data / "placement_v1.json").installed) == 13
