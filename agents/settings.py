@@ -14,13 +14,13 @@ class TrainingSettings:
     layers: int = 2
     imitation_steps: int = 0  # gradient steps on the oracle's demonstrations; for the graph network only
     imitation_rate: float = 2e-3  # the peak of its learning rate
-    ppo_steps: int = 200_000  # environment steps
+    ppo_steps: int = 500_000  # environment steps
     ppo_rate: float = 1e-3
     environments: int = 16
     horizon: int = 64  # steps per environment between updates
     minibatch: int = 256
     epochs: int = 4
-    entropy: float = 0.02  # the weight of PPO's entropy bonus, which falls to 0 over the run
+    entropy: float = 0.4  # PPO's bonus at the start; it falls to 0, and a low one settles on a poor optimum
     shaping: float = 0.0  # see GridPlaceEnv
     checks: int = 20  # validations and checkpoints per stage
 

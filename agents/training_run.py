@@ -1,5 +1,6 @@
-"""The files of a training run: the best policy so far, the checkpoint, and the TensorBoard log."""
+"""The files of a training run: the best policy, that of each stage, the checkpoint and the log."""
 
+import math
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
@@ -71,13 +72,13 @@ class TrainingRun:
         score = validate()
         self.log.add_scalar(f"{stage}/validation", score, self.steps[stage])
         self.log.flush()
+        about = self._about | {"stage": stage, "step": self.steps[stage], "validation": score}
         if all(score > scores["best"] for scores in self.scores.values()):
-            found = {"stage": stage, "step": self.steps[stage], "validation": score}
-            save_weights(self.out, "policy", model.state_dict(), self._about | found)
-        self.scores[stage] = {
-            "best": max(score, self.scores.get(stage, {}).get("best", score)),
-            "last": score,
-        }
+            save_weights(self.out, "policy", model.state_dict(), about)
+        best = self.scores.get(stage, {}).get("best", -math.inf)
+        if score > best:
+            save_weights(self.folder / f"{stage}.safetensors", "policy", model.state_dict(), about)
+        self.scores[stage] = {"best": max(score, best), "last": score}
         tensors = {f"{stage}.model.{name}": tensor for name, tensor in model.state_dict().items()}
         for number, state in optimizer.state_dict()["state"].items():
             tensors |= {f"{stage}.optimizer.{number}.{name}": tensor for name, tensor in state.items()}
