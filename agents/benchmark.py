@@ -179,7 +179,7 @@ def whole_grid(options: Options) -> Iterator[Row]:
     for name in ("case14", "case30"):
         for certificate in ("local", "whole-grid"):
             problem = Problem(load_grid(name), certificate=certificate)
-            result = _solved(problem, 1, time_limit=300, seed=options.seed)
+            result = _solved(problem, 1, time_limit=60, seed=options.seed)
             certified = len(oracle.audit(problem.grid, result.placement).certified)
             rate = round(_steps_per_second(problem, options.seed, 2000))
             yield {

@@ -18,6 +18,7 @@ from .task import Agent, attempt
 from .workers import run_jobs
 
 ORACLE = "exact"
+ORACLE_SECONDS = 60.0
 _found = functools.cache(find_agent)  # a worker loads each policy once
 
 
@@ -35,7 +36,7 @@ def _run(job: _Job) -> Run:
     problem, evaluations = job.problem, None
     result: Result
     if job.name == ORACLE and job.agent is None:
-        result = solve_exactly(problem, time_limit=job.time_limit, seed=job.seed)
+        result = solve_exactly(problem, time_limit=job.time_limit or ORACLE_SECONDS, seed=job.seed)
     else:
         try:
             agent = job.agent or _found(job.name)
@@ -80,7 +81,7 @@ def evaluate(
     time_limit: float | None = None,
     time_of: str | None = None,
     labels: PathLike | None = None,
-    oracle_time_limit: float | None = 60.0,
+    oracle_time_limit: float | None = ORACLE_SECONDS,
     workers: int = 1,
     scheduler: str | None = None,
     progress: bool = False,
@@ -89,7 +90,7 @@ def evaluate(
 
     Args:
         agents: names as `gridplace evaluate` takes them, or functions by name.
-        time_limit: seconds per run.
+        time_limit: seconds per run. Without it, the agent "exact" gets a minute.
         time_of: an agent whose mean time on each grid is the others' time limit there.
         labels: a folder of stored optima. What neither it nor the shipped ones hold is solved, in at most
             `oracle_time_limit` seconds.

@@ -39,6 +39,7 @@ class Cells:
     layout: Layout
     arc_cells: sparse.csr_array  # 1 where the arc has the cell
     cell_rows: sparse.csr_array
+    local: int  # the cells after these are those of the whole-grid certificate
 
     def __len__(self) -> int:
         return len(self.layout.states)
@@ -157,4 +158,4 @@ def build_cells(sensing: Sensing, whole_grid: bool = False) -> Cells:
         (np.ones(len(layout.slot_row), dtype=np.int32), layout.slot_row.copy(), layout.slot_start.copy()),
         shape=(len(groups), height),
     )
-    return Cells(layout, arc_cells, cell_rows)
+    return Cells(layout, arc_cells, cell_rows, local)

@@ -121,7 +121,14 @@ class Search:
         chosen, claimed = master.proposal()
         if self.problem.objective == "worst":
             claimed = np.full(master.arcs, self._guard is not None)
-        if master.refute(chosen, master.cells_of(claimed), self._threshold, self._guard):
+        cells = master.cells_of(claimed)
+        local, whole_grid = np.split(cells, [np.searchsorted(cells, self.problem.cells.local)])
+        if master.refute(chosen, local, self._threshold, self._guard):
+            return False
+        if len(whole_grid) and not is_optimal:  # these LPs are large, so they wait for a local optimum
+            return True
+        if len(whole_grid) and master.refute(chosen, whole_grid, self._threshold):
+            self._offer(chosen)
             return False
         self._offer(chosen, thin_out=is_optimal)
         # Limits make the proof much harder, so they enter only when thinning out did not meet the bound.
