@@ -101,6 +101,8 @@ class Leaderboard:
                 xlabel="seconds (one mark per grid)",
                 ylabel="robust arcs (beta), % of the optimum",
             )
+            axes.xaxis.set_major_formatter("{x:g}")  # plain numbers, as names must not be read as mathematics
+            axes.xaxis.set_minor_formatter(lambda *_: "")
             if rows:
                 axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), title="mean")
 
