@@ -90,7 +90,7 @@ def train_on_grid(
             play_plain(ppo.policy, task := Task(problem))
             return task.evaluator.robust if task.evaluator.feasible else -1
 
-        ppo = make_ppo([problem], settings, is_graph=False)
+        ppo = make_ppo([problem], run.settings, is_graph=False)
         if not resume:
             run.check("ppo", ppo.policy, ppo.policy.optimizer, validate)  # so Ctrl-C always leaves a policy
         reinforce(ppo, ppo.policy, run, validate, progress)
@@ -142,7 +142,7 @@ def train_on_grids(
                 shares.append(task.evaluator.robust / bound)
             return float(np.mean(shares))
 
-        ppo = make_ppo([each.problem for each in demonstrations[:PPO_GRIDS]], settings, is_graph=True)
+        ppo = make_ppo([each.problem for each in demonstrations[:PPO_GRIDS]], run.settings, is_graph=True)
         network: Any = ppo.policy.network
         imitate(network, demonstrations, run, validate, progress)
         if run.scores and not run.steps["ppo"]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,32 +21,36 @@ STAGES = ("imitation", "ppo")
 class TrainingRun:
     """The policy goes to `out`, and the rest to the folder `<out without suffix>-run`.
 
-    `about` says what is trained; it is stored with the settings, and a resumed run must match both.
+    `about` says what is trained; a resumed run must match it, and goes on with its stored settings.
     """
 
     def __init__(
         self, out: PathLike, settings: TrainingSettings, about: dict[str, Any], resume: bool
     ) -> None:
         self.out, self.settings = Path(out), settings
-        self._about = about | asdict(settings)
         self.folder = self.out.with_name(f"{self.out.stem}-run")
         self._checkpoint = self.folder / "checkpoint.safetensors"
         self.steps = dict.fromkeys(STAGES, 0)
         self.scores: dict[str, dict[str, float]] = {}  # per stage, the best and the last validation
         self._resumed: dict[str, torch.Tensor] = {}
         if resume:
-            self._read_checkpoint()
+            self._read_checkpoint(about | {"seed": settings.seed})
+        self._about = about | asdict(self.settings)
         make_folder(self.folder)
         check_writable(out)
         self.log = SummaryWriter(str(self.folder))
 
-    def _read_checkpoint(self) -> None:
+    def _read_checkpoint(self, identity: dict[str, Any]) -> None:
         if not self._checkpoint.exists():
             raise FileError(f"there is no checkpoint {self._checkpoint}: train without --resume")
         self._resumed, stored = load_weights(self._checkpoint, "checkpoint")
-        for name, value in self._about.items():
-            if stored.get(name) != value and name != "ppo_steps":
+        for name, value in identity.items():
+            if stored.get(name) != value:
                 raise FileError(f"{self._checkpoint} differs in {name}: resume with the same command")
+        kept = {
+            name: stored[name] for name in asdict(self.settings) if name in stored and name != "ppo_steps"
+        }
+        self.settings = replace(self.settings, **kept)
         self.steps, self.scores = stored["steps"], stored["scores"]
 
     def restore(self, stage: str, model: torch.nn.Module, optimizer: torch.optim.Optimizer) -> bool:
