@@ -83,14 +83,18 @@ def conflict_result(problem: Problem, method: str, started: float) -> Result | N
 @functools.cache
 def load_kernels() -> None:
     """Load the compiled code, compiling it the very first time, so that no time limit pays for that."""
+    from .exact.clauses import ClauseFinder
     from .exact.incumbent import Incumbent
     from .exact.search import Search
 
     for rules in ("default", "paper"):
-        search = Search(Incumbent(Problem(load_grid("four_bus"), rules=rules)))
+        problem = Problem(load_grid("four_bus"), rules=rules)
+        search = Search(Incumbent(problem))
         search.begin(None)
         search.prove()
         search.follow_preference()
+        no_rows = ~problem.available_rows  # the search above never proposes an unobservable placement
+        list(ClauseFinder(problem, lambda: None).for_rules(no_rows))
 
 
 @contextmanager
