@@ -14,13 +14,8 @@ ANNEALING_MOVES = 60  # per candidate, without a time limit
 
 def random(task: Task) -> None:
     """Give up a random number of random measurements, as far as the rules allow."""
-    evaluator, problem = task.evaluator, task.problem
-    count = task.rng.integers(min(problem.least, problem.most), problem.most + 1)
-    for row in task.rng.permutation(np.flatnonzero(evaluator.chosen)).tolist():
-        task.check_time()
-        if (evaluator.count > count or evaluator.excess) and evaluator.allows(row):
-            evaluator.toggle(row)
-    local_search.fit_limits(evaluator, task.check_time, spare_arcs=False)
+    local_search.thin_at_random(task.evaluator, task.rng, task.check_time)
+    local_search.fit_limits(task.evaluator, task.check_time, spare_arcs=False)
 
 
 def topology(task: Task) -> None:

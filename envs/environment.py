@@ -8,6 +8,7 @@ import gymnasium as gym
 import numpy as np
 
 from oracle import Evaluator, Problem, ProblemError, load_grid
+from oracle.local_search import thin_at_random
 from oracle.types import Bools
 
 from . import rendering
@@ -101,10 +102,7 @@ class GridPlaceEnv(gym.Env):
         if start == "none":
             self.evaluator.reset(problem.required_rows)
         elif start == "random":
-            count = self.np_random.integers(min(problem.least, problem.most), problem.most + 1)
-            for row in self.np_random.permutation(np.flatnonzero(problem.available_rows)).tolist():
-                if (self.evaluator.count > count or self.evaluator.excess) and self.evaluator.allows(row):
-                    self.evaluator.toggle(row)
+            thin_at_random(self.evaluator, self.np_random)
         self._steps, self._step_limit = 0, self._max_steps or 2 * rows
         self._untouched = np.ones(rows, dtype=bool)
         self._update_mask()

@@ -62,6 +62,16 @@ def follow_preference(evaluator: Evaluator, tick: Tick) -> None:
             _toggle_harmless(evaluator, _dearest_first(evaluator), tick)
 
 
+def thin_at_random(evaluator: Evaluator, rng: np.random.Generator, tick: Tick = lambda: None) -> None:
+    """Give up a random number of random measurements, as far as the rules allow."""
+    problem = evaluator.problem
+    count = rng.integers(min(problem.least, problem.most), problem.most + 1)
+    for row in rng.permutation(np.flatnonzero(evaluator.chosen)).tolist():
+        tick()
+        if (evaluator.count > count or evaluator.excess) and evaluator.allows(row):
+            evaluator.toggle(row)
+
+
 def secure_in_turn(evaluator: Evaluator, tick: Tick) -> None:
     """Secure arc after arc: heavy ones first, then those between buses with few branches."""
     problem = evaluator.problem
