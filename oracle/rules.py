@@ -104,7 +104,7 @@ class Rules:
         return within and not self._misplaced and self._observability.holds
 
     def allows(self, row: int) -> bool:
-        """`allowed()[row]`, at a cost that does not grow with the grid."""
+        """`allowed()[row]`, without working out the whole mask."""
         is_dear = self.count >= self._most or self._problem.row_costs[row] > self._money_left()
         return self.allows_at_any_cost(row) and bool(self._chosen[row] or self._fixed[row] or not is_dear)
 
