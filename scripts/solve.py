@@ -116,15 +116,18 @@ def _save(problem: "Problem", result: "Result", installed: list[str], args: argp
 
 
 def _describe(problem: "Problem", result: "Result", saved_to: str | None) -> None:
+    # A heuristic's bound is the trivial one, and a gap to that would make a good placement look poor.
+    has_gap = result.gap and result.method in ("exact", "milp")
+
     def with_bound(value: float, word: str) -> str:
-        return f"{value:.7g}" + (f" ({word} {result.bound:.7g}, gap {result.gap:.1%})" if result.gap else "")
+        return f"{value:.7g}" + (f" ({word} {result.bound:.7g}, gap {result.gap:.1%})" if has_gap else "")
 
     is_worst, count = problem.objective == "worst", len(result.measurements)
     lines = {"status": "optimal (proven)" if result.status == "optimal" else "feasible (not proven optimal)"}
     lines["robust arcs"] = f"{result.robust} of {result.arcs} by beta"
     if problem.weights:
         lines["robust weight"] = with_bound(result.score, "at most")
-    elif not is_worst and result.gap:
+    elif not is_worst and has_gap:
         lines["robust arcs"] += f" (at most {result.robust_bound}, gap {result.gap:.1%})"
     lines["worst beta"] = with_bound(result.worst, "at least") if is_worst else f"{result.worst:.6g}"
     lines["measurements"] = f"{count} of {len(problem.sensing.ids)}"

@@ -37,7 +37,7 @@ def test_infinity_is_null(cli):
         (["--paper", "--objective", "worst"], "worst beta    1.390404"),
         (["--prefer", "fewest"], "measurements  10 of 20"),
         (["--method", "greedy"], "feasible (not proven optimal)"),
-        (["--samples", "2"], "method policy"),
+        (["--samples", "2"], "robust arcs   5 of 6 by beta\n"),
         (["--pmu", "flat", "--require", "a:1->2,v:1", "--whole-grid"], "a:1->2"),
     ],
 )
