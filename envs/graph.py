@@ -53,9 +53,7 @@ class GraphBuilder:
 
         degree = np.log(np.maximum(np.bincount(grid.pairs.ravel(), minlength=len(grid.buses)), 1))
         circuits = np.log(np.bincount(grid.pair_of_branch))
-        quantity, bus, branch = (
-            np.array(column) for column in list(zip(*sensing.candidates, strict=True))[1:]
-        )
+        quantity, bus, branch = sensing.places
         on_magnitude = np.bincount(
             self._entries.row, self._entries.data * (self._entries.col < grid.metered.sum())
         )

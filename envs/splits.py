@@ -77,7 +77,7 @@ class Split(Sequence[Grid]):
             if random.random_sample() < 0.6:
                 grid = subgrid(
                     grid,
-                    np.isin(np.arange(len(grid.ends)), np.unique(grid.pair_of_branch, return_index=True)[1]),
+                    np.isin(np.arange(len(grid.ends)), grid.first_branches),
                     source,
                 )
             new_lines = int(len(grid.buses) * random.uniform(0, 0.9))

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from .errors import ProblemError
 from .evaluator import Evaluator
 from .grid import Grid
 from .placement import Placement
@@ -72,11 +71,7 @@ class Audit:
 
     def change_to_secure(self, arc: str) -> Change | None:
         """The smallest change found that makes `arc` robust and keeps the grid observable, or None."""
-        if arc not in self.beta:
-            raise ProblemError(
-                f"{arc!r} is not an arc of {self.grid.name}; write it like {self.grid.arc_ids[0]!r}"
-            )
-        return smallest_change(self._evaluator, self.grid.arc_ids.index(arc))
+        return smallest_change(self._evaluator, self.grid.arc_number(arc))
 
     def as_dict(self) -> dict[str, Any]:
         names = ["robust", "arcs", "worst", "sigma_min", "observable", "beta", "rho", "certified"]

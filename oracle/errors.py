@@ -1,6 +1,7 @@
 """The errors that gridplace raises on purpose. Each message is one line and says what to do."""
 
 import importlib
+from collections.abc import Sequence
 from types import ModuleType
 
 
@@ -26,6 +27,12 @@ class FileError(GridplaceError):
 
 class MissingExtraError(GridplaceError, ImportError):
     """An optional dependency is not installed."""
+
+
+def listed(names: Sequence[object], most: int = 8) -> str:
+    """The first few names, and how many more there are."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(str(name) for name in names[:most]) + more
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

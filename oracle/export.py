@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .errors import FileError, GridError, PlacementError
+from .errors import FileError, GridError, PlacementError, listed
 from .files import PathLike, check_writable
 from .grid import Grid
 from .grids import load_grid_and_net, load_net
-from .grids.tidy import some
 from .placement import Placement, resolve
 from .sensing import Sensing, sensing_matrix
 from .sheets import placement_sheet
@@ -93,7 +92,7 @@ def measurement_table(grid: Grid, placement: Iterable[str], voltage: ArrayLike |
     if left_out:
         warnings.warn(
             "pandapower has no measurement for angle differences or flows on impedances and switches, so its "
-            f"estimator must do without {some(left_out)}; mark such ones unavailable to plan without them",
+            f"estimator must do without {listed(left_out)}; mark such ones unavailable to plan without them",
             stacklevel=2,
         )
     types = dict.fromkeys(COLUMNS, "object") | {"element": "uint32", "value": "float64", "std_dev": "float64"}
@@ -137,8 +136,8 @@ def measurement_ids(grid: Grid, table: Any, *, strict: bool = True) -> list[str]
             unmatched.append(f"{label} ({quantity} at {kind} {element}{f' side {side}' if side else ''})")
     if unmatched:
         text = (
-            f"no counterpart in {grid.name} for measurement {some(unmatched, 4)}: the model has v at buses, "
-            "and p and q at buses and at the ends of branches in service"
+            f"no counterpart in {grid.name} for measurement {listed(unmatched, 4)}: the model has v at "
+            "buses, and p and q at buses and at the ends of branches in service"
         )
         if strict:
             raise PlacementError(f"{text}; correct or remove those rows")
@@ -211,7 +210,7 @@ def _warn_of_partial_injections(grid: Grid, net: Any, ids: list[str]) -> None:
     ]
     if partial:
         warnings.warn(
-            f"{some(partial)}: counted as installed, but closed switches join the bus to another whose load "
-            "or generation has no meter; clear the mark unless the reading covers both",
+            f"{listed(partial)}: counted as installed, but closed switches join the bus to another whose "
+            "load or generation has no meter; clear the mark unless the reading covers both",
             stacklevel=3,
         )

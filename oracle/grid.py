@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .errors import GridError
+from .errors import GridError, ProblemError
 from .types import Bools, Complexes, Floats, Ints
 
 MAX_BUSES = 100_000
@@ -79,9 +79,14 @@ class Grid:
         return np.array([seen.setdefault(frozenset(ends), len(seen)) for ends in self.ends.tolist()])
 
     @cached_property
+    def first_branches(self) -> Ints:
+        """Per pair, its first branch."""
+        return np.unique(self.pair_of_branch, return_index=True)[1]
+
+    @cached_property
     def pairs(self) -> Ints:
         """The pairs of connected buses, ordered and oriented as their first branch."""
-        return self.ends[np.unique(self.pair_of_branch, return_index=True)[1]]
+        return self.ends[self.first_branches]
 
     @cached_property
     def arcs(self) -> Ints:
@@ -91,6 +96,15 @@ class Grid:
     @cached_property
     def arc_ids(self) -> tuple[str, ...]:
         return tuple(f"{self.buses[tail]}->{self.buses[head]}" for tail, head in self.arcs.tolist())
+
+    @cached_property
+    def _arc_numbers(self) -> dict[str, int]:
+        return {name: arc for arc, name in enumerate(self.arc_ids)}
+
+    def arc_number(self, name: str) -> int:
+        if name not in self._arc_numbers:
+            raise ProblemError(f"{name!r} is not an arc of {self.name}; write it like {self.arc_ids[0]!r}")
+        return self._arc_numbers[name]
 
     @cached_property
     def topology(self) -> str:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .errors import ProblemError
 from .sensing import Sensing
 from .types import Bools, Floats, Ints
 
@@ -52,9 +51,7 @@ def attacked_states(sensing: Sensing, arc: int) -> Ints:
 def partition(sensing: Sensing, arc: int | str, chosen: Bools | None = None) -> Partition:
     """Partition for an arc (its number, or an id like "3->4") over the `chosen` rows, by default all."""
     if isinstance(arc, str):
-        if arc not in sensing.grid.arc_ids:
-            raise ProblemError(f"{arc!r} is not an arc of {sensing.grid.name}; write it like '3->4'")
-        arc = sensing.grid.arc_ids.index(arc)
+        arc = sensing.grid.arc_number(arc)
 
     def rows_on(states: Ints) -> Ints:
         rows = _pattern(sensing.columns, states)

@@ -7,6 +7,7 @@ from scipy.sparse.linalg import splu
 
 from .errors import GridError
 from .grid import Grid, Operation
+from .regions import adjacency
 from .types import Bools, Complexes, Floats, Ints
 
 MAX_ITERATIONS = 30
@@ -18,8 +19,7 @@ __all__ = ["power_flow"]
 
 def islands(grid: Grid) -> Ints:
     """Per bus, the number of its island."""
-    links = sparse.coo_array((np.ones(len(grid.ends)), tuple(grid.ends.T)), shape=(len(grid.buses),) * 2)
-    return connected_components(links, directed=False)[1].astype(np.int64)
+    return connected_components(adjacency(grid), directed=False)[1].astype(np.int64)
 
 
 def bus_admittances(grid: Grid) -> sparse.csr_array:

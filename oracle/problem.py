@@ -125,12 +125,8 @@ class Problem:
 
     @cached_property
     def arc_weights(self) -> Floats:
-        arcs = set(self.grid.arc_ids)
         for name, weight in self.weights.items():
-            if name not in arcs:
-                raise ProblemError(
-                    f"{name!r} is not an arc of {self.grid.name}; write it like {self.grid.arc_ids[0]!r}"
-                )
+            self.grid.arc_number(name)
             _check_range(f"the weight of {name}", weight, 0, MAX_WEIGHT)
             if abs(weight - round(weight, 3)) > 1e-9:
                 raise ProblemError(f"the weight of {name} is {weight}: round it to three decimals")

@@ -45,6 +45,12 @@ class Sensing:
         return tuple(candidate.id for candidate in self.candidates)
 
     @cached_property
+    def places(self) -> tuple[np.ndarray, Ints, Ints]:
+        """The quantity, bus and branch of every candidate, as arrays."""
+        _, quantity, bus, branch = zip(*self.candidates, strict=True)
+        return np.array(quantity), np.array(bus), np.array(branch)
+
+    @cached_property
     def row_of(self) -> dict[str, int]:
         return {name: row for row, name in enumerate(self.ids)}
 
@@ -136,7 +142,7 @@ def sensing_matrix(grid: Grid, pmu: str | None = None) -> Sensing:
     offsets = [0.0] * len(rows)
     if pmu is not None:
         voltage = _operating_point(grid, pmu)
-        first_branch = np.unique(grid.pair_of_branch, return_index=True)[1].tolist()
+        first_branch = grid.first_branches.tolist()
         for pair, (start, end) in enumerate(grid.pairs.tolist()):
             if grid.metered[start] and grid.metered[end]:
                 product = voltage[start] * voltage[end].conjugate()

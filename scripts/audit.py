@@ -70,7 +70,7 @@ def run(args: argparse.Namespace) -> int | None:
 
 
 def _describe(audit: "Audit", changes: dict[str, "Change | None"]) -> None:
-    from oracle.exact.feasibility import listed
+    from oracle.errors import listed
 
     notes = dict.fromkeys(audit.beta, "violated") | dict.fromkeys(audit.robust_arcs, "robust")
     notes |= dict.fromkeys(audit.certified, "certified") | dict.fromkeys(audit.uncoupled, "uncoupled")

@@ -40,9 +40,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     import oracle
+    from oracle.errors import listed
     from oracle.estimation import Readings, estimate, load_readings
     from oracle.grids import load_grid_and_net
-    from oracle.grids.tidy import some
     from oracle.placement import resolve
     from oracle.tables import check_table_path, write_table
 
@@ -62,7 +62,7 @@ def run(args: argparse.Namespace) -> None:
     if placement is not None:
         resolve(grid, placement)
         if missing := [name for name in placement if name not in readings.values]:
-            print(f"gridplace: warning: no reading for {some(missing)}", file=sys.stderr)
+            print(f"gridplace: warning: no reading for {listed(missing)}", file=sys.stderr)
         kept = {name: readings.values[name] for name in placement if name in readings.values}
         readings = Readings(kept, readings.std_dev)
     found = estimate(
@@ -101,7 +101,7 @@ def _write_example(grid: "Grid", placement: Any, args: argparse.Namespace) -> No
 
 
 def _print(found: dict[str, Any]) -> None:
-    from oracle.grids.tidy import some
+    from oracle.errors import listed
 
     buses, suspects = found["buses"], found["suspects"]
     print(
@@ -116,5 +116,5 @@ def _print(found: dict[str, Any]) -> None:
         print_table(list(suspects[0]), [list(suspect.values()) for suspect in suspects[:SHOWN_SUSPECTS]])
     if len(suspects) > SHOWN_SUSPECTS:
         print(f"and {len(suspects) - SHOWN_SUSPECTS} more: --json holds them all")
-    print(f"Pairs whose states fit no voltages: {some(found['inconsistent']) or 'none'}")
-    print(f"Critical readings, which no other checks: {some(found['critical']) or 'none'}")
+    print(f"Pairs whose states fit no voltages: {listed(found['inconsistent']) or 'none'}")
+    print(f"Critical readings, which no other checks: {listed(found['critical']) or 'none'}")

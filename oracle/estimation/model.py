@@ -6,8 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
-from ..errors import PlacementError
-from ..grids.tidy import some
+from ..errors import PlacementError, listed
 from ..sensing import Sensing
 from ..types import Bools, Floats, Ints
 
@@ -50,7 +49,7 @@ class LinearModel:
         if len(free := undetermined(self._factor)):
             buses = [sensing.grid.buses[bus] for bus in np.unique(sensing.state_buses[free])]
             raise PlacementError(
-                f"{label} cannot determine the state at bus {some(buses)} of {sensing.grid.name}: add "
+                f"{label} cannot determine the state at bus {listed(buses)} of {sensing.grid.name}: add "
                 "voltage or flow measurements there (the model has a state per bus, two per connected pair)"
             )
 

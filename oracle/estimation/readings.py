@@ -11,10 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import FileError, PlacementError
+from ..errors import FileError, PlacementError, listed
 from ..files import PathLike
 from ..grid import Grid
-from ..grids.tidy import some
 from ..placement import resolve
 from ..sensing import Sensing, sensing_matrix
 from ..sheets import VERSION_COLUMN, tidy_id
@@ -87,7 +86,7 @@ def load_readings(grid: Grid, source: Any) -> Readings:
     if not rows:
         raise FileError(f"{table.source} holds no readings: fill in the column value")
     if empty := [row.line for row in table if row.number("value") is None]:
-        warnings.warn(f"{table.place} {some(empty)}: no value, so left out", stacklevel=2)
+        warnings.warn(f"{table.place} {listed(empty)}: no value, so left out", stacklevel=2)
     found = _by_place(grid, rows) if by_place else _by_id(grid, rows)
     values = {name: value for name, (value, _) in found.items()}
     return Readings(values, {name: spread for name, (_, spread) in found.items() if not math.isnan(spread)})

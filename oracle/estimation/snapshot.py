@@ -128,12 +128,8 @@ def estimate(
 
 
 def _pairs(grid: Grid, arcs: Iterable[str]) -> Ints:
-    numbers = {name: arc for arc, name in enumerate(grid.arc_ids)}
-    names = [arcs] if isinstance(arcs, str) else list(arcs)
-    for name in names:
-        if name not in numbers:
-            raise ProblemError(f"{name!r} is not an arc of {grid.name}; write it like {grid.arc_ids[0]!r}")
-    return np.array([numbers[name] // 2 for name in names], dtype=np.int64)
+    names = [arcs] if isinstance(arcs, str) else arcs
+    return np.array([grid.arc_number(name) // 2 for name in names], dtype=np.int64)
 
 
 def _per_unit(grid: Grid, readings: Readings) -> tuple[Sensing, Floats, Floats]:

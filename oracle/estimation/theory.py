@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..errors import PlacementError
+from ..errors import PlacementError, listed
 from ..grid import Grid
-from ..grids.tidy import some
 from ..observability import smallest_singular_value
 from ..placement import resolve
 from .model import factor_gram, undetermined
@@ -42,7 +41,9 @@ def mutual_incoherence(
     sensing, chosen = resolve(grid, placement, pmu)
     is_bad = sensing.mask(bad)
     if absent := sensing.names(is_bad & ~chosen):
-        raise PlacementError(f"the placement does not hold {some(absent)}: name bad measurements that it has")
+        raise PlacementError(
+            f"the placement does not hold {listed(absent)}: name bad measurements that it has"
+        )
     good, corrupt = (sensing.matrix[np.flatnonzero(rows)] for rows in (chosen & ~is_bad, is_bad))
     # The second matrix of (3) is the Gram matrix of [A, I_Bᵀ], which maps the state and the errors to y.
     joint = sparse.block_array([[good, None], [corrupt, sparse.eye_array(corrupt.shape[0])]], format="csr")

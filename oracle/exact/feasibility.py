@@ -1,15 +1,9 @@
 """Requests that plainly cannot be met, and the words for why."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
+from ..errors import listed
 from ..problem import Problem
-
-
-def listed(names: Sequence[str], most: int = 8) -> str:
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
 
 
 def plain_conflict(problem: Problem) -> str:

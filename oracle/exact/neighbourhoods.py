@@ -58,9 +58,8 @@ def _sweep(evaluator: Evaluator, rng: np.random.Generator, size: int) -> Iterato
 def _solve_region(evaluator: Evaluator, region: Bools) -> None:
     """Move to the region's optimum, unless the whole grid's evaluator finds that it is no better."""
     problem, chosen, loss = evaluator.problem, evaluator.chosen, evaluator.loss
-    stands_at = np.array([candidate.bus for candidate in problem.sensing.candidates])
-    movable = region[stands_at]
-    local = _local_problem(evaluator, region, movable, stands_at)
+    movable = _rows_at(problem, region)
+    local = _local_problem(evaluator, region, movable)
     best = Incumbent(local, time.monotonic() + REGION_SECONDS)
     with contextlib.suppress(TimeoutError):
         Search(best).prove()
@@ -76,7 +75,13 @@ def _solve_region(evaluator: Evaluator, region: Bools) -> None:
             evaluator.toggle(row)
 
 
-def _local_problem(evaluator: Evaluator, region: Bools, movable: Bools, stands_at: np.ndarray) -> Problem:
+def _rows_at(problem: Problem, buses: Bools) -> Bools:
+    """Without the phasor rows, as a region has no power flow of its own to linearise them at."""
+    quantity, bus, _ = problem.sensing.places
+    return buses[bus] & (quantity != "a")
+
+
+def _local_problem(evaluator: Evaluator, region: Bools, movable: Bools) -> Problem:
     """The region with enough of its surroundings that every arc it affects has its true blocks.
 
     At the rim the rows are not the true ones, so they are left free and later ignored.
@@ -88,10 +93,7 @@ def _local_problem(evaluator: Evaluator, region: Bools, movable: Bools, stands_a
     for _ in range(2):
         inner = inner | (links @ inner > 0)
     part = subgrid(grid, inner[grid.ends].any(axis=1), "region")
-    fixed = inner[stands_at] & ~movable
-    if problem.pmu:  # a region has no power flow of its own, so it leaves the phasor rows alone
-        is_phasor = np.array([candidate.quantity == "a" for candidate in sensing.candidates])
-        fixed, movable[:] = fixed & ~is_phasor, movable & ~is_phasor
+    fixed = _rows_at(problem, inner) & ~movable
     weights = dict(zip(grid.arc_ids, problem.arc_weights * near[grid.arcs].any(axis=1), strict=True))
     costs: np.ndarray = np.zeros(len(chosen))
     budget = None

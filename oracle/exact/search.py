@@ -8,12 +8,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..errors import listed
 from ..evaluator import Evaluator
 from ..local_search import anneal, fit_limits, follow_preference, secure_in_turn
 from ..problem import ROBUST_BELOW, WEIGHT_STEP
 from ..types import Bools
 from .cores import CoreSearch
-from .feasibility import listed
 from .incumbent import WORST_TOLERANCE, Incumbent
 from .master import Master
 from .spending import whole_costs

@@ -11,10 +11,11 @@ CROWDED_PAIR = 8  # branches
 def full_placement(problem: Problem) -> Bools:
     """All available candidates, less the flows of most of very many parallel branches, whose LP is huge."""
     pair = problem.grid.pair_of_branch
+    _, _, branch = problem.sensing.places
     by_pair = np.argsort(pair, kind="stable")
     is_late = np.zeros(len(pair) + 1, dtype=bool)  # the last entry serves rows without a branch
     is_late[by_pair[CROWDED_PAIR:]] = pair[by_pair[CROWDED_PAIR:]] == pair[by_pair[:-CROWDED_PAIR]]
-    crowding = is_late[[candidate.branch for candidate in problem.sensing.candidates]]
+    crowding = is_late[branch]
     return problem.available_rows & ~crowding | problem.required_rows
 
 
@@ -26,10 +27,8 @@ def oriented_placement(problem: Problem) -> Bools:
     """
     grid, available = problem.grid, problem.available_rows
     metering_end = _metering_ends(problem)
-    first_branch = np.unique(grid.pair_of_branch, return_index=True)[1]
-    quantity, bus, branch = (
-        np.array(column) for column in list(zip(*problem.sensing.candidates, strict=True))[1:]
-    )
+    first_branch = grid.first_branches
+    quantity, bus, branch = problem.sensing.places
     pair, is_flow = grid.pair_of_branch[branch], (branch >= 0) & (quantity != "a")
     wanted = is_flow & (branch == first_branch[pair]) & (bus == metering_end[pair]) & available
     short_of_rows = np.bincount(pair[wanted], minlength=len(grid.pairs)) < 2

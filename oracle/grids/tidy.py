@@ -1,17 +1,12 @@
 """The last steps that every reader shares."""
 
 import warnings
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from ..errors import listed
 from ..grid import Grid, Operation
-
-
-def some(names: Sequence[object], shown: int = 8) -> str:
-    more = f" and {len(names) - shown} more" if len(names) > shown else ""
-    return ", ".join(str(name) for name in names[:shown]) + more
 
 
 def without_isolated_buses(grid: Grid, expected: np.ndarray) -> Grid:
@@ -19,7 +14,7 @@ def without_isolated_buses(grid: Grid, expected: np.ndarray) -> Grid:
     kept = np.bincount(grid.ends.ravel(), minlength=len(grid.buses)) > 0
     if surprising := [grid.buses[bus] for bus in np.flatnonzero(~kept & ~expected)]:
         warnings.warn(
-            f"{grid.name}: left out, as no branch in service joins them to another: bus {some(surprising)}",
+            f"{grid.name}: left out, as no branch in service joins them to another: bus {listed(surprising)}",
             stacklevel=2,
         )
     buses = tuple(grid.buses[bus] for bus in np.flatnonzero(kept).tolist())
