@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 READY = $(VENV)/.installed
 
-.PHONY: run test install policy wheel-check
+.PHONY: run test install policy wheel-check lowest-check
 
 run: $(READY)
 	$(BIN)/gridplace solve case9
@@ -15,6 +15,7 @@ test: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/gridplace audit four_bus > /dev/null  # compiles once, before the test processes start
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
@@ -27,7 +28,10 @@ policy: $(READY)
 wheel-check: $(READY)
 	bash .ci/check-wheel $(VENV)
 
-$(READY): pyproject.toml constraints.txt
+lowest-check:
+	PYTHON=$(PYTHON) bash .ci/check-lowest
+
+$(READY): setup.py scripts/_aliases.py pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet -c constraints.txt -e '.[rl,dask,gurobi,dev]'
 	touch $@

@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 
-from oracle import local_search
-from oracle.exact.starts import oriented_placement
+from gridplace.oracle.toolkit import anneal as anneal_moves
+from gridplace.oracle.toolkit import fit_limits, oriented_placement, thin_at_random
 
 from .task import Task
 
@@ -14,8 +14,8 @@ ANNEALING_MOVES = 60  # per candidate, without a time limit
 
 def random(task: Task) -> None:
     """Give up a random number of random measurements, as far as the rules allow."""
-    local_search.thin_at_random(task.evaluator, task.rng, task.check_time)
-    local_search.fit_limits(task.evaluator, task.check_time, spare_arcs=False)
+    thin_at_random(task.evaluator, task.rng, task.check_time)
+    fit_limits(task.evaluator, task.check_time, spare_arcs=False)
 
 
 def topology(task: Task) -> None:
@@ -23,7 +23,7 @@ def topology(task: Task) -> None:
     task.evaluator.reset(oriented_placement(task.problem))
     if not (task.evaluator.feasible or task.evaluator.excess):  # as under the paper's rules
         task.restart()
-    local_search.fit_limits(task.evaluator, task.check_time)
+    fit_limits(task.evaluator, task.check_time)
 
 
 def greedy(task: Task) -> None:
@@ -49,13 +49,13 @@ def greedy(task: Task) -> None:
         near = cells.cell_rows[cells.arc_cells[cells.arcs_of_row[row]].indices].indices
         stale[slice(None) if task.problem.objective == "worst" else near] = True
         stale[row] = True
-    local_search.fit_limits(evaluator, task.check_time)
+    fit_limits(evaluator, task.check_time)
 
 
 def anneal(task: Task) -> None:
     """Simulated annealing that cools over the time limit, or else over 60 moves per candidate."""
     evaluator = task.evaluator
-    local_search.fit_limits(evaluator, task.check_time, spare_arcs=False)
+    fit_limits(evaluator, task.check_time, spare_arcs=False)
     task.keep()
     task.restart()
     moves, total = itertools.count(), ANNEALING_MOVES * len(evaluator.chosen)
@@ -64,5 +64,5 @@ def anneal(task: Task) -> None:
         task.check_time()
         return task.seconds / task.time_limit if task.time_limit else next(moves) / total
 
-    for _ in local_search.anneal(evaluator, task.rng, progress):
+    for _ in anneal_moves(evaluator, task.rng, progress):
         task.keep()

@@ -6,16 +6,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
-from oracle import Grid, GridplaceError, Problem, ProblemError, Result
-from oracle import solve as solve_exactly
-from oracle.files import PathLike
-from oracle.progress import progress_bar
+from gridplace.oracle import Grid, GridplaceError, Problem, ProblemError, Result
+from gridplace.oracle import solve as solve_exactly
+from gridplace.oracle.toolkit import PathLike, progress_bar, run_jobs
 
 from .labels import Label, load_labels, shipped_labels, solve_label
 from .leaderboard import Leaderboard, Run
 from .solving import find_agent
 from .task import Agent, attempt
-from .workers import run_jobs
 
 ORACLE = "exact"
 ORACLE_SECONDS = 60.0

@@ -9,10 +9,9 @@ import numpy as np
 import torch
 from torch.nn.functional import binary_cross_entropy_with_logits, smooth_l1_loss
 
-from envs.graph import Graph, GraphBuilder
-from oracle import Evaluator, Problem
-from oracle.progress import progress_bar
-from oracle.types import Bools
+from gridplace.envs.graph import Graph, GraphBuilder
+from gridplace.oracle import Evaluator, Problem
+from gridplace.oracle.toolkit import Bools, progress_bar
 
 from .network import Batch, GraphNetwork
 from .training_run import TrainingRun

@@ -5,11 +5,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from oracle import FileError, Grid, Problem, Result, solve
-from oracle.files import PathLike, make_folder, read_document, write_document
-from oracle.progress import progress_bar
-
-from .workers import run_jobs
+from gridplace.oracle import FileError, Grid, Problem, Result, solve
+from gridplace.oracle.toolkit import (
+    PathLike,
+    make_folder,
+    progress_bar,
+    read_document,
+    run_jobs,
+    write_document,
+)
 
 FORMAT_VERSION = 1
 SHIPPED = Path(__file__).parent / "data"
@@ -85,9 +89,10 @@ def label(
 
     def missing() -> Iterator[tuple[Problem, float | None, int]]:
         for grid in progress_bar(grids, show=progress, desc="labelling"):
-            keys.append(Problem(grid).key)
-            if keys[-1] not in labels:
-                yield Problem(grid), time_limit, seed
+            problem = Problem(grid)
+            keys.append(problem.key)
+            if problem.key not in labels:
+                yield problem, time_limit, seed
 
     for entry in run_jobs(solve_label, missing(), workers=workers, scheduler=scheduler):
         write_labels(Path(folder, f"label-{entry.key}.json"), [entry])

@@ -7,10 +7,8 @@ from itertools import cycle
 from statistics import fmean, pstdev
 from typing import Any
 
-from oracle import FileError
-from oracle.files import PathLike, make_folder, read_document, write_document
-from oracle.report.charts import chart
-from oracle.tables import write_table
+from gridplace.oracle import FileError
+from gridplace.oracle.toolkit import PathLike, chart, make_folder, read_document, write_document, write_table
 
 FORMAT_VERSION = 1
 

@@ -8,7 +8,7 @@ import torch
 from scipy import sparse
 from torch import Tensor, nn
 
-from envs.graph import CHANNELS, FEATURES, Graph
+from gridplace.envs.graph import CHANNELS, FEATURES, Graph
 
 
 class Batch:

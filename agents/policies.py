@@ -10,7 +10,7 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.torch_layers import CombinedExtractor
 from torch import Tensor
 
-from envs.observations import unpadded
+from gridplace.envs.observations import unpadded
 
 from .network import STOP_SCORE, Batch, GraphNetwork
 

@@ -9,9 +9,9 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
 
-from envs import GridPlaceEnv
-from oracle import Problem
-from oracle.progress import progress_bar
+from gridplace.envs import GridPlaceEnv
+from gridplace.oracle import Problem
+from gridplace.oracle.toolkit import progress_bar
 
 from .policies import GraphPolicy
 from .settings import TrainingSettings

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 import torch
 
-from envs import GridPlaceEnv
-from envs.graph import GraphBuilder
-from oracle import FileError, Problem, ProblemError, load_grid
-from oracle.files import PathLike
-from oracle.local_search import fit_limits
+from gridplace.envs import GridPlaceEnv
+from gridplace.envs.graph import GraphBuilder
+from gridplace.oracle import FileError, Problem, ProblemError, load_grid
+from gridplace.oracle.toolkit import PathLike, fit_limits
 
 from .network import STOP_SCORE, Batch, GraphNetwork
 from .task import Task

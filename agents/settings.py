@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields
 
-from oracle import ProblemError
+from gridplace.oracle import ProblemError
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,10 +6,8 @@ import sys
 import time
 from collections.abc import Callable
 
-from oracle import Problem, ProblemError, Result
-from oracle.errors import import_extra
-from oracle.files import PathLike
-from oracle.solving import check_request, conflict_result, watcher
+from gridplace.oracle import Problem, ProblemError, Result
+from gridplace.oracle.toolkit import PathLike, check_request, conflict_result, import_extra, watcher
 
 from . import baselines
 from .task import Agent, attempt

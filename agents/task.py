@@ -7,13 +7,16 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from oracle import Evaluator, Problem, Result
-from oracle.exact.incumbent import Incumbent
-from oracle.exact.run import GRACE_SECONDS
-from oracle.exact.starts import full_placement
-from oracle.outcome import Outcome
-from oracle.scoring import score_outcome, trivial_bound
-from oracle.solving import load_kernels
+from gridplace.oracle import Evaluator, Problem, Result
+from gridplace.oracle.toolkit import (
+    GRACE_SECONDS,
+    Incumbent,
+    Outcome,
+    full_placement,
+    load_kernels,
+    score_outcome,
+    trivial_bound,
+)
 
 
 class Task:
@@ -39,7 +42,7 @@ class Task:
         self._start = full_placement(problem)
         self.evaluator, self.rng = Evaluator(problem, self._start), np.random.default_rng(seed)
         self._best = Incumbent(problem, self._started + (time_limit or math.inf))
-        self.evaluator._tester.deadline = self._best.deadline + GRACE_SECONDS
+        self.evaluator.give_up_at(self._best.deadline + GRACE_SECONDS)
         self._watch, self._watched = watch, self._started
 
     @property

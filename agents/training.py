@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from oracle import Grid, Problem, ProblemError
-from oracle.errors import import_extra
-from oracle.files import PathLike
+from gridplace.oracle import Grid, Problem, ProblemError
+from gridplace.oracle.toolkit import PathLike, import_extra
 
 from .labels import label
 from .settings import TrainingSettings

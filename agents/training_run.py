@@ -9,8 +9,8 @@ from typing import Any
 import torch
 from torch.utils.tensorboard import SummaryWriter
 
-from oracle import FileError
-from oracle.files import PathLike, check_writable, make_folder
+from gridplace.oracle import FileError
+from gridplace.oracle.toolkit import PathLike, check_writable, make_folder
 
 from .settings import TrainingSettings
 from .weights import load_weights, save_weights

@@ -8,8 +8,8 @@ from typing import Any
 import safetensors.torch
 import torch
 
-from oracle import FileError
-from oracle.files import PathLike, atomic_path, check_document, read_bytes, to_json
+from gridplace.oracle import FileError
+from gridplace.oracle.toolkit import PathLike, atomic_path, check_document, read_bytes, to_json
 
 FORMAT_VERSION = 1
 SHIPPED_POLICY = Path(__file__).parent / "data" / "policy-v1.safetensors"

@@ -1,4 +1,4 @@
-"""The Gymnasium environment `envs:GridPlace-v0`, and the grids to play it on."""
+"""The Gymnasium environment `gridplace.envs:GridPlace-v0`, and the grids to play it on."""
 
 import gymnasium
 
@@ -8,4 +8,4 @@ from .splits import Split
 
 __all__ = ["GridPlaceEnv", "Split", "cut_region", "perturb"]
 
-gymnasium.register("GridPlace-v0", entry_point="envs.environment:GridPlaceEnv")
+gymnasium.register("GridPlace-v0", entry_point="gridplace.envs.environment:GridPlaceEnv")

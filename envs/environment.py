@@ -7,9 +7,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from oracle import Evaluator, Problem, ProblemError, load_grid
-from oracle.local_search import thin_at_random
-from oracle.types import Bools
+from gridplace.oracle import Evaluator, Problem, ProblemError, load_grid
+from gridplace.oracle.toolkit import Bools, thin_at_random
 
 from . import rendering
 from .observations import OBSERVERS

@@ -8,9 +8,8 @@ import dataclasses
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from oracle import Grid, ProblemError
-from oracle.grid import Element, pi_admittances
-from oracle.regions import adjacency, subgrid
+from gridplace.oracle import Grid, ProblemError
+from gridplace.oracle.toolkit import Element, adjacency, pi_admittances, subgrid
 
 
 def cut_region(grid: Grid, buses: int, seed: int) -> Grid:

@@ -5,9 +5,8 @@ A cell is one independent part of an arc's LP; the arc is robust when all its ce
 
 import numpy as np
 
-from oracle import Evaluator, Problem
-from oracle.problem import ROBUST_BELOW
-from oracle.types import Floats
+from gridplace.oracle import Evaluator, Problem
+from gridplace.oracle.toolkit import ROBUST_BELOW, Floats, Probe
 
 # Per kind of node its features; per kind of edge its weights, and under "<kind>_ends" its two nodes.
 Graph = dict[str, np.ndarray]
@@ -37,18 +36,13 @@ class GraphBuilder:
     """Builds the graph of the evaluator's current placement, probing only the cells that changed."""
 
     def __init__(self, evaluator: Evaluator) -> None:
-        from oracle.kernels.probe import lone_betas
-        from oracle.tester import Tester
-
         self.evaluator = evaluator
         problem = evaluator.problem
         sensing, grid, cells = problem.sensing, problem.grid, problem.cells
-        layout, (rows, states) = cells.layout, sensing.matrix.shape
-        self._tester = Tester(cells)
-        self._lone = np.minimum(lone_betas(layout, self._tester.known, rows), 2.0)
+        layout, states = cells.layout, sensing.matrix.shape[1]
+        self._probe = Probe(problem)
+        self._lone = np.minimum(self._probe.lone_betas, 2.0)
         self._slot_cell = np.repeat(np.arange(len(cells)), np.diff(layout.slot_start))
-        self._betas, self._probes = np.zeros(len(cells)), np.zeros((len(layout.slot_row), 2))
-        self._probed = np.zeros(0, dtype=bool)
         self._entries, self._links = sensing.matrix.tocoo(), cells.arc_cells.tocoo()
 
         degree = np.log(np.maximum(np.bincount(grid.pairs.ravel(), minlength=len(grid.buses)), 1))
@@ -88,22 +82,11 @@ class GraphBuilder:
         self._fixed["states-measurements"] = _table([self._entries.data**2])
         self._fixed["arcs-states"] = _table([0.5 * (attacked >= 0)])
 
-    def _probe(self, chosen: np.ndarray) -> None:
-        from oracle.kernels.probe import probe_cells
-
-        cells = self.evaluator.problem.cells
-        stale = cells.cell_rows @ (chosen != self._probed) if len(self._probed) else np.ones(len(cells))
-        tester = self._tester
-        probe_cells(
-            cells.layout, tester.known, np.flatnonzero(stale), chosen, ROBUST_BELOW, self._betas, self._probes
-        )
-        self._probed = chosen
-
     def build(self) -> Graph:
         chosen, allowed, cells = self.evaluator.chosen, self.evaluator.allowed(), self.evaluator.problem.cells
-        self._probe(chosen)
+        self._probe.update(chosen)
         layout, entries, links = cells.layout, self._entries, self._links
-        price, crosses = self._probes.T
+        price, crosses = self._probe.slots.T
         dependent, present = layout.slot_dependent, chosen[layout.slot_row]
 
         def per_cell(values: np.ndarray) -> np.ndarray:
@@ -115,7 +98,7 @@ class GraphBuilder:
         def per_state(values: np.ndarray) -> np.ndarray:
             return np.bincount(entries.col, values[entries.row] * entries.data**2, entries.shape[1])
 
-        failing = self._betas >= ROBUST_BELOW
+        failing = self._probe.betas >= ROBUST_BELOW
         failures = cells.arc_cells @ failing
         curable = failing & (per_cell(crosses * allowed[layout.slot_row]) > 0)
         # Per cell, how many of its arcs are robust, wait for this cell alone, or wait for several.
@@ -159,16 +142,16 @@ class GraphBuilder:
                     np.log1p(failures),
                     np.log1p(cells.arc_cells @ (failing & ~curable)),
                     np.log1p(np.diff(cells.of_arc.start)),
-                    *_closeness(cells.largest_per_arc(self._betas)),
+                    *_closeness(cells.largest_per_arc(self._probe.betas)),
                 ]
             ),
             "cells": _table(
                 [
-                    *_closeness(self._betas),
+                    *_closeness(self._probe.betas),
                     failing,
                     curable,
-                    np.isinf(self._betas),
-                    self._betas == 0,
+                    np.isinf(self._probe.betas),
+                    self._probe.betas == 0,
                     np.log(layout.states),
                     np.diff(layout.block_start) > 0,
                     np.log1p(per_cell(crosses)),

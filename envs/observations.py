@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from gymnasium import spaces
 
-from oracle import Evaluator, Problem
+from gridplace.oracle import Evaluator, Problem
 
 from .graph import CHANNELS, FEATURE_LIMIT, FEATURES, GraphBuilder, graph_size
 

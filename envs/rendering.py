@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from oracle import Evaluator, audit
+from gridplace.oracle import Evaluator, audit
+from gridplace.oracle.toolkit import plot_pixels
 
 MAX_SIDE = 1600  # pixels
 
@@ -24,14 +25,4 @@ def as_text(evaluator: Evaluator) -> str:
 
 def as_picture(evaluator: Evaluator) -> np.ndarray:
     """The picture of `gridplace audit --plot`, whose arcs show beta."""
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-
-    from oracle.report.limits import check_drawable
-    from oracle.report.plot import plot_sheet
-
-    check_drawable(evaluator.problem.grid)
-    with plot_sheet(audit(evaluator.problem.grid, evaluator.placement), None) as sheet:
-        sheet.set_dpi(min(100, MAX_SIDE / max(sheet.get_size_inches())))
-        canvas = FigureCanvasAgg(sheet)
-        canvas.draw()
-        return np.array(canvas.buffer_rgba())[..., :3]
+    return plot_pixels(audit(evaluator.problem.grid, evaluator.placement), MAX_SIDE)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oracle import Evaluator, ProblemError
+from gridplace.oracle import Evaluator, ProblemError
 
 WORST_CAP = 100.0  # stands in for larger and infinite values of the worst arc, as C does in the MILP
 

@@ -7,8 +7,8 @@ from typing import overload
 
 import numpy as np
 
-from oracle import Grid, ProblemError, load_grid
-from oracle.regions import subgrid
+from gridplace.oracle import Grid, ProblemError, load_grid
+from gridplace.oracle.toolkit import subgrid
 
 from .generators import cut_region, perturb, restyle
 

@@ -1,17 +1,18 @@
 """The exact oracle: grids, sensing matrix, partition, measures and solvers."""
 
-from .auditing import Audit, audit
 from .curve import trade_off
 from .errors import FileError, GridError, GridplaceError, MissingExtraError, PlacementError, ProblemError
-from .evaluator import Evaluator
-from .grid import Grid
+from .evaluation.auditing import Audit, audit
+from .evaluation.evaluator import Evaluator
+from .evaluation.repair import Change
 from .grids import load_grid
-from .partition import Partition, partition
-from .placement import Placement, load_placement
-from .problem import Problem
-from .repair import Change
-from .result import Result
-from .sensing import Sensing, sensing_matrix
+from .model.partition import Partition, partition
+from .model.placement import Placement
+from .model.problem import Problem
+from .model.result import Result
+from .model.sensing import Sensing, sensing_matrix
+from .network.grid import Grid
+from .sheets import load_placement
 from .solving import solve
 
 __all__ = [

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from .errors import ProblemError
-from .problem import Problem
+from .model.problem import Problem
+from .model.result import Result
 from .progress import progress_bar
-from .result import Result
 from .solving import solve
 
 

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .errors import FileError, GridError, PlacementError, listed
-from .files import PathLike, check_writable
-from .grid import Grid
+from .files.access import PathLike, check_writable
+from .files.tables import check_table_path, write_table
 from .grids import load_grid_and_net, load_net
-from .placement import Placement, resolve
-from .sensing import Sensing, sensing_matrix
+from .model.placement import Placement, resolve
+from .model.sensing import Sensing, sensing_matrix
+from .network.grid import Grid
 from .sheets import placement_sheet
-from .tables import check_table_path, write_table
 
 __all__ = [
     "installed_measurements",

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from .errors import FileError
-from .files import PathLike
-from .grid import Grid
-from .placement import Placement, chosen_rows, load_placement
-from .sensing import OPERATING_POINTS, Candidate, Sensing
-from .tables import Row, Table, read_table
+from .files.access import PathLike
+from .files.tables import Row, Table, read_table
+from .model.placement import Placement, chosen_rows, read_stored_placement
+from .model.sensing import OPERATING_POINTS, Candidate, Sensing
+from .network.grid import Grid
 
 __all__ = ["Inventory", "read_inventory", "read_placement", "read_weights"]
 
@@ -43,9 +43,14 @@ class Inventory:
 def read_inventory(path: PathLike) -> Inventory:
     """Read the columns installed, unavailable and cost. A list of ids or a placement counts as installed."""
     if Path(path).suffix.lower() == ".json":
-        placement = load_placement(path)
+        placement = read_stored_placement(path)
         return Inventory(placement.measurements, pmu=placement.pmu)
     return _inventory(_measurement_sheet(path))
+
+
+def load_placement(path: PathLike) -> Placement:
+    """Read a stored placement or result, a JSON list of ids, or a CSV or xlsx sheet."""
+    return read_stored_placement(path) if Path(path).suffix.lower() == ".json" else read_placement(path)
 
 
 def read_placement(path: PathLike) -> Placement:

@@ -8,10 +8,10 @@ from contextlib import contextmanager
 
 from .errors import ProblemError
 from .grids import load_grid
-from .outcome import Outcome
-from .placement import chosen_rows
-from .problem import Problem
-from .result import Result
+from .model.placement import chosen_rows
+from .model.problem import Problem
+from .model.result import Result
+from .search.outcome import Outcome
 
 METHODS = ("exact", "milp")
 
@@ -34,7 +34,7 @@ def solve(
         progress: show the best score and the bound on stderr, or pass the two to a function.
     """
     from .exact.run import solve_exact
-    from .scoring import score_outcome
+    from .search.scoring import score_outcome
 
     check_request(problem, time_limit)
     if method not in METHODS:
@@ -51,7 +51,7 @@ def solve(
     if refusal := conflict_result(problem, method, started):
         return refusal
     if method == "milp":
-        from .milp import solve_milp
+        from .milp.solving import solve_milp
 
         outcome = solve_milp(
             problem, solver=solver, time_limit=time_limit, seed=seed, progress=bool(progress)
@@ -71,8 +71,8 @@ def check_request(problem: Problem, time_limit: float | None) -> None:
 
 def conflict_result(problem: Problem, method: str, started: float) -> Result | None:
     """The infeasible result, if the request is plainly impossible."""
-    from .exact.feasibility import plain_conflict
-    from .scoring import score_outcome, trivial_bound
+    from .search.feasibility import plain_conflict
+    from .search.scoring import score_outcome, trivial_bound
 
     if not (conflict := plain_conflict(problem)):
         return None
@@ -84,8 +84,8 @@ def conflict_result(problem: Problem, method: str, started: float) -> Result | N
 def load_kernels() -> None:
     """Load the compiled code, compiling it the very first time, so that no time limit pays for that."""
     from .exact.clauses import ClauseFinder
-    from .exact.incumbent import Incumbent
     from .exact.search import Search
+    from .search.incumbent import Incumbent
 
     for rules in ("default", "paper"):
         problem = Problem(load_grid("four_bus"), rules=rules)

@@ -46,18 +46,27 @@ def add_pmu(parser: argparse._ActionsContainer) -> None:
 
 
 def add_workers(parser: argparse._ActionsContainer, default: int | None = None) -> None:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     text = f"local processes (default: {default or 'one per core'})"
-    parser.add_argument("--workers", type=positive_int, default=default or cores, metavar="N", help=text)
+    parser.add_argument("--workers", type=positive_int, default=default, metavar="N", help=text)
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+
+
+def worker_count(args: argparse.Namespace) -> int:
+    from gridplace.oracle.processes import usable_cores
+
+    return args.workers or usable_cores()
 
 
 def check_distinct(args: argparse.Namespace, inputs: list[str], outputs: list[str]) -> None:
     """Refuse to write over an input, or two outputs to one file."""
-    from oracle import FileError
+    from gridplace.oracle import FileError
 
-    def path(name: str) -> str | None:
-        return getattr(args, name) and os.path.realpath(getattr(args, name))
+    def path(name: str) -> object:
+        """What identifies the file under any of its names."""
+        given = getattr(args, name)
+        if given and os.path.exists(given):
+            return os.stat(given).st_dev, os.stat(given).st_ino
+        return given and os.path.realpath(given)
 
     taken = {path(name) for name in inputs}
     for name in outputs:

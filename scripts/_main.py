@@ -38,7 +38,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action=_Version, nargs=0, help="print the version")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for found in pkgutil.iter_modules([str(Path(__file__).parent)]):
-        if not found.name.startswith("_"):
+        if not (found.ispkg or found.name.startswith("_")):
             module = importlib.import_module(f".{found.name}", __package__)
             text = module.__doc__ or ""
             # An abbreviation that works today would break when a later release adds a flag.
@@ -63,7 +63,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(args: argparse.Namespace) -> int:
-    from oracle import GridplaceError
+    from gridplace.oracle import GridplaceError
 
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: print(

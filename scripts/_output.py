@@ -9,7 +9,7 @@ INTERRUPTED = 130
 
 
 def print_json(value: Any) -> None:
-    from oracle.files import to_json
+    from gridplace.oracle.files.documents import to_json
 
     print(to_json(value))
 
@@ -33,7 +33,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
 
 
 def announce_compiling() -> None:
-    from oracle.kernels.jit import CACHE_FOLDER
+    from gridplace.oracle.kernels.jit import CACHE_FOLDER
 
     if not any(CACHE_FOLDER.glob("*/*.nbi")):
         print("gridplace: compiling for this machine, once (about half a minute)", file=sys.stderr)

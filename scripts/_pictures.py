@@ -4,7 +4,7 @@ import argparse
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from oracle import Audit, Grid, Result
+    from gridplace.oracle import Audit, Grid, Result
 
 
 def add_pictures(parser: argparse._ActionsContainer) -> None:
@@ -13,7 +13,7 @@ def add_pictures(parser: argparse._ActionsContainer) -> None:
 
 
 def check_pictures(args: argparse.Namespace, grid: "Grid") -> None:
-    from oracle.report import check_report
+    from gridplace.oracle.report import check_report
 
     for kind in ("report", "plot"):
         if getattr(args, kind):
@@ -23,7 +23,7 @@ def check_pictures(args: argparse.Namespace, grid: "Grid") -> None:
 def write_pictures(
     args: argparse.Namespace, after: "Audit", before: "Audit | None", result: "Result | None" = None
 ) -> None:
-    from oracle.report import write_plot, write_report
+    from gridplace.oracle.report import write_plot, write_report
 
     if args.report:
         write_report(args.report, after, before, result)

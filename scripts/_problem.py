@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from ._arguments import add_grid, add_pmu, non_negative_float, non_negative_int, positive_float
 
 if TYPE_CHECKING:
-    from oracle import Problem
+    from gridplace.oracle import Problem
 
 
 def add_problem(parser: argparse.ArgumentParser) -> None:
@@ -50,10 +50,10 @@ def split_ids(lists: list[str]) -> list[str]:
 
 def read_problem(args: argparse.Namespace) -> tuple["Problem", list[str]]:
     """The problem, and the measurements that are installed already."""
-    from oracle import GridError, Problem
-    from oracle.export import installed_measurements
-    from oracle.grids import load_grid_and_net
-    from oracle.sheets import Inventory, read_inventory, read_weights
+    from gridplace.oracle import GridError, Problem
+    from gridplace.oracle.export import installed_measurements
+    from gridplace.oracle.grids import load_grid_and_net
+    from gridplace.oracle.sheets import Inventory, read_inventory, read_weights
 
     sheet = read_inventory(args.sheet) if args.sheet else Inventory()
     weights = read_weights(args.weights) if args.weights else {}

@@ -10,7 +10,7 @@ from ._pictures import add_pictures, check_pictures, write_pictures
 from ._problem import add_sigma, split_ids
 
 if TYPE_CHECKING:
-    from oracle import Audit, Change
+    from gridplace.oracle import Audit, Change
 
 CHANGES_UP_TO_ARCS = 1000
 
@@ -30,10 +30,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int | None:
-    import oracle
-    from oracle.export import installed_measurements
-    from oracle.grids import load_grid_and_net
-    from oracle.progress import progress_bar
+    from gridplace import oracle
+    from gridplace.oracle.export import installed_measurements
+    from gridplace.oracle.grids import load_grid_and_net
+    from gridplace.oracle.progress import progress_bar
 
     check_distinct(args, ["grid", "placement", "before"], ["report", "plot"])
     if args.installed and args.placement:
@@ -70,7 +70,7 @@ def run(args: argparse.Namespace) -> int | None:
 
 
 def _describe(audit: "Audit", changes: dict[str, "Change | None"]) -> None:
-    from oracle.errors import listed
+    from gridplace.oracle.errors import listed
 
     notes = dict.fromkeys(audit.beta, "violated") | dict.fromkeys(audit.robust_arcs, "robust")
     notes |= dict.fromkeys(audit.certified, "certified") | dict.fromkeys(audit.uncoupled, "uncoupled")

@@ -30,8 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int | None:
-    from agents.benchmark import Options, measure
-    from oracle import MissingExtraError, load_grid
+    from gridplace.agents.benchmarks import Options, measure
+    from gridplace.oracle import MissingExtraError, load_grid
 
     for source in args.grid:
         load_grid(source)  # a bad file fails now

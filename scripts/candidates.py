@@ -19,11 +19,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from oracle import FileError, sensing_matrix
-    from oracle.export import installed_measurements
-    from oracle.grids import load_grid_and_net
-    from oracle.sheets import candidate_sheet
-    from oracle.tables import check_table_path, csv_text, write_table
+    from gridplace.oracle import FileError, sensing_matrix
+    from gridplace.oracle.export import installed_measurements
+    from gridplace.oracle.files.tables import check_table_path, csv_text, write_table
+    from gridplace.oracle.grids import load_grid_and_net
+    from gridplace.oracle.sheets import candidate_sheet
 
     if args.out is not None:
         check_table_path(args.out)

@@ -27,9 +27,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int | None:
-    import oracle
-    from oracle.report.charts import check_chart, write_curve
-    from oracle.tables import check_table_path, write_table
+    from gridplace import oracle
+    from gridplace.oracle.files.tables import check_table_path, write_table
+    from gridplace.oracle.report.charts import check_chart, write_curve
 
     check_distinct(args, ["grid", "sheet", "weights"], ["out", "plot"])
     if args.out:

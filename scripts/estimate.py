@@ -10,11 +10,11 @@ import os
 import sys
 from typing import TYPE_CHECKING, Any
 
-from ._arguments import add_grid, add_json, positive_float
+from ._arguments import add_grid, add_json, check_distinct, positive_float
 from ._output import print_json, print_table
 
 if TYPE_CHECKING:
-    from oracle import Grid
+    from gridplace.oracle import Grid
 
 SHOWN_BUSES = 60
 SHOWN_SUSPECTS = 20
@@ -39,12 +39,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    import oracle
-    from oracle.errors import listed
-    from oracle.estimation import Readings, estimate, load_readings
-    from oracle.grids import load_grid_and_net
-    from oracle.placement import resolve
-    from oracle.tables import check_table_path, write_table
+    from gridplace import oracle
+    from gridplace.oracle.errors import listed
+    from gridplace.oracle.estimation import Readings, estimate, load_readings
+    from gridplace.oracle.files.tables import check_table_path, write_table
+    from gridplace.oracle.grids import load_grid_and_net
+    from gridplace.oracle.model.placement import resolve
 
     _check_outputs(args)
     for path in {args.out, args.example} - {None}:
@@ -74,21 +74,18 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
-    from oracle import FileError, ProblemError
+    from gridplace.oracle import FileError, ProblemError
 
     if args.example is not None and args.out is not None:
         raise ProblemError("--example writes readings and estimates nothing: drop --out")
     if args.example is not None and os.path.isfile(args.example):  # it may hold real readings by now
         raise FileError(f"{args.example} exists: remove it, or give --example a new name")
-    if args.out is not None and os.path.exists(args.out):
-        for source in (args.grid, args.readings, args.placement):
-            if source is not None and os.path.exists(source) and os.path.samefile(source, args.out):
-                raise FileError(f"{args.out} is also an input: give --out another name")
+    check_distinct(args, ["grid", "readings", "placement"], ["out"])
 
 
 def _write_example(grid: "Grid", placement: Any, args: argparse.Namespace) -> None:
-    from oracle.estimation import power_flow_readings
-    from oracle.estimation.meters import FOUR_BUS_NOTE, lacks_load
+    from gridplace.oracle.estimation import power_flow_readings
+    from gridplace.oracle.estimation.meters import FOUR_BUS_NOTE, lacks_load
 
     readings = power_flow_readings(grid, placement)
     readings.save(args.example)
@@ -101,7 +98,7 @@ def _write_example(grid: "Grid", placement: Any, args: argparse.Namespace) -> No
 
 
 def _print(found: dict[str, Any]) -> None:
-    from oracle.errors import listed
+    from gridplace.oracle.errors import listed
 
     buses, suspects = found["buses"], found["suspects"]
     print(

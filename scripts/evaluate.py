@@ -8,12 +8,12 @@ import argparse
 import sys
 from typing import TYPE_CHECKING
 
-from ._arguments import add_json, add_seed, add_workers, positive_float, positive_int
+from ._arguments import add_json, add_seed, add_workers, positive_float, positive_int, worker_count
 from ._output import INTERRUPTED, announce_compiling, print_json, print_table
 from ._problem import split_ids
 
 if TYPE_CHECKING:
-    from agents import Leaderboard
+    from gridplace.agents import Leaderboard
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,10 +35,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int | None:
-    import agents
-    import oracle
-    from envs import Split
-    from oracle.files import check_writable, make_folder
+    from gridplace import agents, oracle
+    from gridplace.envs import Split
+    from gridplace.oracle.files.access import check_writable, make_folder
 
     if args.out:
         check_writable(make_folder(args.out) / "leaderboard.json")
@@ -53,7 +52,7 @@ def run(args: argparse.Namespace) -> int | None:
         time_limit=args.time_limit,
         time_of=args.time_of,
         labels=args.labels,
-        workers=args.workers,
+        workers=worker_count(args),
         scheduler=args.scheduler,
         progress=True,
     )
@@ -67,8 +66,8 @@ def run(args: argparse.Namespace) -> int | None:
 
 
 def _default_agents() -> list[str]:
-    from agents.solving import BASELINES, require_rl
-    from oracle import MissingExtraError
+    from gridplace.agents.solving import BASELINES, require_rl
+    from gridplace.oracle import MissingExtraError
 
     try:
         require_rl()

@@ -6,7 +6,7 @@ Each grid is stored as soon as it is solved. Run the same command again to resum
 import argparse
 from collections import Counter
 
-from ._arguments import add_json, add_seed, add_workers, positive_float, positive_int
+from ._arguments import add_json, add_seed, add_workers, positive_float, positive_int, worker_count
 from ._output import print_json
 
 
@@ -23,15 +23,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from agents.labels import label
-    from envs.splits import Split
+    from gridplace.agents.labels import label
+    from gridplace.envs.splits import Split
 
     split = Split(args.split)
     labels = label(
         split if args.limit is None else split[: args.limit],
         args.out,
         time_limit=args.time_limit,
-        workers=args.workers,
+        workers=worker_count(args),
         scheduler=args.scheduler,
         seed=args.seed,
         progress=True,

@@ -12,7 +12,7 @@ from ._arguments import add_json, positive_float
 from ._output import INTERRUPTED, print_json, print_table
 
 if TYPE_CHECKING:
-    from oracle import Problem, Result
+    from gridplace.oracle import Problem, Result
 
 ARCS = ("1->2", "2->3", "3->4", "2->1", "3->2", "4->3")
 # Per problem: its objective, the published rho per arc, and a placement. The paper lists no placements;
@@ -66,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _solve(problem: "Problem", time_limit: float | None, progress: bool = False) -> "Result":
-    import oracle
+    from gridplace import oracle
 
     result = oracle.solve(problem, time_limit=time_limit, progress=progress)
     if result.interrupted:
@@ -75,7 +75,7 @@ def _solve(problem: "Problem", time_limit: float | None, progress: bool = False)
 
 
 def _column(number: str, time_limit: float | None, /) -> dict[str, Any]:
-    import oracle
+    from gridplace import oracle
 
     objective, published, listed = TABLE_ONE[number]
     grid, ids = oracle.load_grid("four_bus"), listed.split()
@@ -99,7 +99,7 @@ def _column(number: str, time_limit: float | None, /) -> dict[str, Any]:
 
 
 def _row(name: str, time_limit: float | None, /) -> dict[str, Any]:
-    import oracle
+    from gridplace import oracle
 
     problem = oracle.Problem(oracle.load_grid(name), rules="paper")
     result = _solve(problem, time_limit, progress=sys.stderr.isatty())

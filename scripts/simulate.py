@@ -18,7 +18,7 @@ from ._arguments import (
 from ._output import INTERRUPTED, print_json, print_table
 
 if TYPE_CHECKING:
-    from oracle import Grid, Placement
+    from gridplace.oracle import Grid, Placement
 
 COMPARED = ("oracle", "policy", "all", "random")
 ESTIMATORS = ("lav", "huber", "lasso", "wls")
@@ -61,11 +61,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int | None:
-    import oracle
-    from oracle.estimation import Settings, simulate
-    from oracle.estimation.meters import FOUR_BUS_NOTE, lacks_load, true_voltages
-    from oracle.estimation.summary import describe, tables
-    from oracle.files import check_writable
+    from gridplace import oracle
+    from gridplace.oracle.estimation import Settings, simulate
+    from gridplace.oracle.estimation.meters import FOUR_BUS_NOTE, lacks_load, true_voltages
+    from gridplace.oracle.estimation.summary import describe, tables
+    from gridplace.oracle.files.access import check_writable
 
     names = ("trials", "wls_trials", "noise", "size", "estimators", "attacks", "seed")
     settings = Settings(**{name: getattr(args, name) for name in names})
@@ -80,7 +80,7 @@ def run(args: argparse.Namespace) -> int | None:
     simulation = simulate(grid, _placements(grid, args, notes), settings, progress=True)
     simulation["notes"] = notes
     if args.report is not None:  # first, so that a closed pipe cannot lose it
-        from oracle.estimation.report import write_report
+        from gridplace.oracle.estimation.report import write_report
 
         write_report(args.report, simulation)
     if args.json:
@@ -96,9 +96,9 @@ def run(args: argparse.Namespace) -> int | None:
 def _placements(grid: "Grid", args: argparse.Namespace, notes: list[str]) -> dict[str, "Placement"]:
     from dataclasses import replace
 
-    import oracle
-    from oracle.estimation import random_placement
-    from oracle.placement import resolve
+    from gridplace import oracle
+    from gridplace.oracle.estimation import random_placement
+    from gridplace.oracle.model.placement import resolve
 
     found = {}
     for path in args.placements:
@@ -122,7 +122,7 @@ def _placements(grid: "Grid", args: argparse.Namespace, notes: list[str]) -> dic
 
 
 def _solve(name: str, grid: "Grid", args: argparse.Namespace, notes: list[str]) -> "Placement | None":
-    import oracle
+    from gridplace import oracle
 
     problem = oracle.Problem(grid, pmu=args.pmu)
     options = {"time_limit": args.time_limit, "seed": args.seed, "progress": True}
@@ -130,7 +130,7 @@ def _solve(name: str, grid: "Grid", args: argparse.Namespace, notes: list[str]) 
         result = oracle.solve(problem, **options)
     else:
         try:
-            import agents
+            from gridplace import agents
 
             result = agents.solve(problem, method="policy", **options)
         except oracle.MissingExtraError as error:

@@ -13,7 +13,7 @@ from ._pictures import add_pictures, check_pictures, write_pictures
 from ._problem import add_problem, read_problem
 
 if TYPE_CHECKING:
-    from oracle import Problem, Result
+    from gridplace.oracle import Problem, Result
 
 LISTED_MEASUREMENTS = 300
 
@@ -38,8 +38,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int | None:
-    import oracle
-    from oracle import export
+    from gridplace import oracle
+    from gridplace.oracle import export
 
     check_distinct(args, ["grid", "sheet", "weights"], ["out", "pandapower", "export", "report", "plot"])
     if args.out:
@@ -67,7 +67,7 @@ def run(args: argparse.Namespace) -> int | None:
 
 
 def _export(problem: "Problem", args: argparse.Namespace) -> None:
-    from oracle.milp import export_milp
+    from gridplace.oracle.milp import export_milp
 
     export_milp(problem, args.export)
     if args.json:
@@ -77,7 +77,7 @@ def _export(problem: "Problem", args: argparse.Namespace) -> None:
 
 
 def _solve(problem: "Problem", args: argparse.Namespace) -> "Result":
-    import oracle
+    from gridplace import oracle
 
     method = args.method or ("policy" if args.policy or args.samples else "exact")
     owners = {"policy": "policy", "samples": "policy", "start": "exact"}
@@ -91,14 +91,14 @@ def _solve(problem: "Problem", args: argparse.Namespace) -> "Result":
     if method in ("exact", "milp"):
         start = oracle.load_placement(args.start) if args.start else None
         return oracle.solve(problem, method, start=start, solver=args.solver, **options)
-    import agents
+    from gridplace import agents
 
     agent = agents.load_policy(args.policy, samples=args.samples or 1) if method == "policy" else method
     return agents.solve(problem, agent, **options)
 
 
 def _save(problem: "Problem", result: "Result", installed: list[str], args: argparse.Namespace) -> None:
-    from oracle import audit, export
+    from gridplace.oracle import audit, export
 
     assert result.placement is not None
     if args.out and args.out.lower().endswith(".json"):

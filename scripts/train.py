@@ -8,7 +8,15 @@ import argparse
 import dataclasses
 from pathlib import Path
 
-from ._arguments import add_grid, add_json, add_seed, add_workers, non_negative_int, positive_int
+from ._arguments import (
+    add_grid,
+    add_json,
+    add_seed,
+    add_workers,
+    non_negative_int,
+    positive_int,
+    worker_count,
+)
 from ._output import INTERRUPTED, announce_compiling, print_json
 
 
@@ -31,9 +39,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int | None:
-    import agents
-    import oracle
-    from envs import Split
+    from gridplace import agents, oracle
+    from gridplace.envs import Split
 
     if args.grid and (args.limit or args.imitation_steps):
         raise oracle.ProblemError(
@@ -58,7 +65,7 @@ def run(args: argparse.Namespace) -> int | None:
     else:
         announce_compiling()
         grids, validation = (Split(name)[: args.limit] for name in ("train", "validation"))
-        options = {"labels": args.labels, "workers": args.workers, "scheduler": args.scheduler}
+        options = {"labels": args.labels, "workers": worker_count(args), "scheduler": args.scheduler}
         training = agents.train_on_grids(
             grids, validation, out, settings, resume=args.resume, progress=True, **options
         )

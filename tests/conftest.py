@@ -6,9 +6,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-import oracle
+from gridplace import oracle
 from gridplace._main import main
-from oracle.grid import pi_admittances, plain_grid
+from gridplace.oracle.network.grid import pi_admittances, plain_grid
 
 
 @pytest.fixture(scope="session")

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from ..partition import attacked_states, partition
-from ..sensing import Sensing
+from ..model.partition import attacked_states, partition
+from ..model.sensing import Sensing
 from ..types import Bools, Floats, Ints
 from .escape import Escape, worst_case
 

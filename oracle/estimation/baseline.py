@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..grid import Grid
-from ..observability import Gram, Observability, smallest_singular_value
-from ..placement import Placement
-from ..sensing import sensing_matrix
+from ..model.observability import Gram, Observability, smallest_singular_value
+from ..model.placement import Placement
+from ..model.sensing import sensing_matrix
+from ..network.grid import Grid
 
 MIN_SINGULAR_VALUE = 0.05  # as in the default rules
 

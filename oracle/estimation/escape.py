@@ -13,9 +13,9 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
-from ..certificate import Region, regions
-from ..partition import partition
-from ..sensing import Sensing
+from ..evaluation.certificate import Region, regions
+from ..model.partition import partition
+from ..model.sensing import Sensing
 from ..types import Bools, Floats, Ints
 
 ESCAPES_ABOVE = 1 + 1e-4

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ..grid import Grid, Operation
-from ..powerflow import power_flow
-from ..sensing import Sensing
+from ..model.sensing import Sensing
+from ..network.grid import Grid, Operation
+from ..network.powerflow import power_flow
 from ..types import Complexes, Floats
 
 UNITS = {"v": "pu", "p": "MW", "q": "Mvar", "a": "deg"}

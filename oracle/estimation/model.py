@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
 from ..errors import PlacementError, listed
-from ..sensing import Sensing
+from ..model.sensing import Sensing
 from ..types import Bools, Floats, Ints
 
 RIDGE = 1e-13  # on AᵀA, so a singular value under about 1e-6 counts as zero

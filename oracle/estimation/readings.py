@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from ..errors import FileError, PlacementError, listed
-from ..files import PathLike
-from ..grid import Grid
-from ..placement import resolve
-from ..sensing import Sensing, sensing_matrix
+from ..files.access import PathLike
+from ..files.tables import Row, Table, read_table, write_table
+from ..model.placement import resolve
+from ..model.sensing import Sensing, sensing_matrix
+from ..network.grid import Grid
 from ..sheets import VERSION_COLUMN, tidy_id
-from ..tables import Row, Table, read_table, write_table
 from .meters import UNITS, default_std_dev, exact_readings, true_voltages, unit_sizes
 
 FORMAT_VERSION = 1

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..files import PathLike
+from ..files.access import PathLike
 from ..report.page import figure, paragraph, printable, table, write_page
 from .summary import DISTANCES, describe, tables
 

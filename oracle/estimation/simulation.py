@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..certificate import certified_arcs
 from ..errors import PlacementError, ProblemError
-from ..evaluator import Evaluator
-from ..grid import Grid
-from ..placement import resolve
-from ..powerflow import islands
-from ..problem import Problem
+from ..evaluation.certificate import certified_arcs
+from ..evaluation.evaluator import Evaluator
+from ..model.placement import resolve
+from ..model.problem import Problem
+from ..model.sensing import Sensing
+from ..network.grid import Grid
+from ..network.powerflow import islands
 from ..progress import progress_bar
-from ..sensing import Sensing
 from ..types import Bools, Complexes, Floats, Ints
 from .attacks import KINDS, Attack, Attacker, Draw
 from .estimator import Estimator

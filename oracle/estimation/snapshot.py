@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import PlacementError, ProblemError
-from ..grid import Grid
-from ..sensing import Sensing, sensing_matrix
+from ..model.sensing import Sensing, sensing_matrix
+from ..network.grid import Grid
 from ..types import Complexes, Floats, Ints
 from .estimator import Estimator
 from .losses import METHODS

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import PlacementError, listed
-from ..grid import Grid
-from ..observability import smallest_singular_value
-from ..placement import resolve
+from ..model.observability import smallest_singular_value
+from ..model.placement import resolve
+from ..network.grid import Grid
 from .model import factor_gram, undetermined
 
 BLOCK = 64  # columns of the pseudoinverse held at a time

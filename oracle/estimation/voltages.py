@@ -5,9 +5,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 from scipy.sparse.linalg import spsolve
 
-from ..grid import Grid
-from ..powerflow import islands
-from ..sensing import Sensing
+from ..model.sensing import Sensing
+from ..network.grid import Grid
+from ..network.powerflow import islands
 from ..types import Complexes, Floats, Ints
 from .model import wrap
 
@@ -48,7 +48,9 @@ def _angles(buses: int, pairs: Ints, differences: Floats, doubt: Ints) -> Floats
 
     # Differences are known up to whole turns, and round a loop they may sum to one. A tree has no loop.
     order = np.argsort(doubt, kind="stable")
-    ranks = sparse.csr_array((np.arange(1.0, len(pairs) + 1), tuple(pairs[order].T)), shape=(buses, buses))
+    ranks = sparse.csr_array(
+        (np.arange(1.0, len(pairs) + 1), tuple(pairs[order].T.astype(np.int32))), shape=(buses, buses)
+    )
     tree = order[minimum_spanning_tree(ranks).data.astype(np.int64) - 1]
     angle, _ = _fit_differences(buses, pairs[tree], differences[tree])
     part = np.arange(buses)

@@ -25,8 +25,8 @@ from pandapower.estimation.state_estimation import StateEstimation
 from pandapower.pypower.idx_bus import BUS_TYPE, PQ, REF, VA, VM
 from scipy import sparse
 
-from ..powerflow import bus_admittances, dc_angles
-from ..sensing import Candidate, Sensing
+from ..model.sensing import Candidate, Sensing
+from ..network.powerflow import bus_admittances, dc_angles
 from ..types import Bools, Complexes, Floats, Ints
 from .voltages import reference_angles
 

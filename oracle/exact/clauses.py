@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from ..evaluation.tester import Tester
 from ..kernels.scan import conflict
 from ..kernels.weak import needed_rows
-from ..problem import Problem
-from ..tester import Tester
+from ..model.problem import Problem
 from ..types import Bools, Floats, Ints
 from .sat import Clause, Terms
 

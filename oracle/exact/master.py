@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from ..problem import Problem
+from ..model.problem import Problem
+from ..search.starts import full_placement
 from ..types import Bools, Ints
 from .clauses import ClauseFinder
 from .sat import Clause, Sat, Terms
 from .spending import Matching, whole_costs
-from .starts import full_placement
 
 DUAL_STEPS = 40
 LIMIT_NODES = 600_000  # per budget or count, which bounds the memory of its clauses

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..evaluator import Evaluator
-from ..local_search import anneal
-from ..problem import Problem
-from ..regions import adjacency, nearest_buses, subgrid
+from ..evaluation.evaluator import Evaluator
+from ..model.problem import Problem
+from ..network.regions import adjacency, nearest_buses, subgrid
+from ..search.incumbent import Incumbent
+from ..search.local import anneal
 from ..types import Bools
-from .incumbent import Incumbent
 from .search import Search
 
 REGION_BUSES = (20, 40, 80, 120)

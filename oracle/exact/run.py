@@ -6,14 +6,12 @@ import threading
 import time
 from collections.abc import Callable
 
-from ..outcome import Outcome
-from ..problem import Problem
+from ..model.problem import Problem
+from ..search.incumbent import GRACE_SECONDS, Incumbent
+from ..search.outcome import Outcome
 from ..types import Bools
-from .incumbent import Incumbent
 from .search import Search
 from .sidecar import Sidecar
-
-GRACE_SECONDS = 2.0  # how long to wait for a search that is past its deadline
 
 
 def solve_exact(

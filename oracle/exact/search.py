@@ -9,15 +9,15 @@ from collections.abc import Callable
 import numpy as np
 
 from ..errors import listed
-from ..evaluator import Evaluator
-from ..local_search import anneal, fit_limits, follow_preference, secure_in_turn
-from ..problem import ROBUST_BELOW, WEIGHT_STEP
+from ..evaluation.evaluator import Evaluator
+from ..model.problem import ROBUST_BELOW, WEIGHT_STEP
+from ..search.incumbent import WORST_TOLERANCE, Incumbent
+from ..search.local import anneal, fit_limits, follow_preference, secure_in_turn
+from ..search.starts import full_placement, oriented_placement
 from ..types import Bools
 from .cores import CoreSearch
-from .incumbent import WORST_TOLERANCE, Incumbent
 from .master import Master
 from .spending import whole_costs
-from .starts import full_placement, oriented_placement
 
 GREEDY_SECONDS = 3.0
 ANNEALING_MOVES, MOST_ANNEALING_MOVES = 150, 100_000  # per candidate, and in all
@@ -39,7 +39,7 @@ class Search:
     ) -> None:
         self.best, self.problem, self._news = best, best.problem, news
         self._evaluator = Evaluator(self.problem)
-        self._evaluator._tester.deadline = best.deadline
+        self._evaluator.give_up_at(best.deadline)
         self._watch: Callable[[], None] = lambda: None
         self._rng, self._is_annealed = np.random.default_rng(seed), False
         self._threshold = ROBUST_BELOW
@@ -63,7 +63,7 @@ class Search:
                 raise TimeoutError
 
         with contextlib.suppress(TimeoutError):
-            evaluator._tester.deadline = min(give_up, best.deadline)
+            evaluator.give_up_at(min(give_up, best.deadline))
             evaluator.reset(full if start is None else start)
             if not (evaluator.feasible or evaluator.excess):
                 evaluator.reset(full)
@@ -73,7 +73,7 @@ class Search:
                 fit_limits(evaluator, tick)
             finally:
                 best.offer(evaluator)
-        evaluator._tester.deadline = best.deadline
+        evaluator.give_up_at(best.deadline)
 
     def prove(self) -> None:
         self._master = Master(self.problem, self._tick)
@@ -111,7 +111,7 @@ class Search:
             return next(moves) / total
 
         evaluator = Evaluator(self.problem, self._evaluator.chosen)  # `_tick` may use the other one
-        evaluator._tester.deadline = self.best.deadline
+        evaluator.give_up_at(self.best.deadline)
         for _ in anneal(evaluator, self._rng, progress, economise=economise):
             self.best.offer(evaluator)
 

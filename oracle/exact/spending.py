@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..problem import Problem
+from ..model.problem import Problem
 from ..types import Floats
 from .sat import Clause, Sat, Terms
 

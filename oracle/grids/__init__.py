@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import GridError
-from ..files import read_bytes
-from ..grid import Grid
-from ..text import decode
+from ..files.access import read_bytes
+from ..files.text import decode
+from ..network.grid import Grid
 from .matpower import case_grid
 from .mfile import read_m
 from .named import NAMES, NUMBERED_CASES, four_bus, named_net, unknown_name

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..errors import GridError
-from ..grid import Element, Grid, Operation, pi_admittances
+from ..network.grid import Element, Grid, Operation, pi_admittances
 from ..types import Bools, Floats, Ints
 from .tidy import without_isolated_buses
 

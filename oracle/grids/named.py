@@ -4,7 +4,7 @@ import difflib
 from typing import Any
 
 from ..errors import GridError
-from ..grid import Grid, pi_admittances, plain_grid
+from ..network.grid import Grid, pi_admittances, plain_grid
 
 # Converted from MATPOWER, with its bus numbers in `net.bus.name`.
 NUMBERED_CASES = (

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import GridError
-from ..grid import Grid
+from ..network.grid import Grid
 from ..types import Bools, Complexes
 from .netcheck import SWITCHED, check_net
 from .netflow import needs_solving, set_points, solved_operation

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import GridError
-from ..grid import MAX_BUSES
+from ..network.grid import MAX_BUSES
 from .ppc import BUS_ELEMENTS
 
 MAX_BUS_INDEX = 50_000_000  # pandapower makes arrays as long as the largest index

@@ -4,9 +4,9 @@ import io
 from typing import Any
 
 from ..errors import GridError
-from ..numerals import readings
-from ..tables import MAX_TITLE_ROWS, NO, YES, column_name
-from ..workbooks import open_workbook
+from ..files.numerals import readings
+from ..files.tables import MAX_TITLE_ROWS, NO, YES, column_name
+from ..files.workbooks import open_workbook
 from .quiet import quiet
 from .screen import screen
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandapower
 
-from ..grid import Grid, Operation
+from ..network.grid import Grid, Operation
 from .ppc import PerUnit
 
 _REGULATED = ("xward", "svc", "ssc", "vsc", "vsc_stacked", "vsc_bipolar")

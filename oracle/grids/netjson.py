@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from ..errors import GridError
-from ..text import decode
+from ..files.text import decode
 from .quiet import quiet
 from .screen import screen
 

@@ -12,7 +12,7 @@ from pandapower import auxiliary, build_branch, build_bus, pd2ppc
 from pandapower.pypower import idx_brch, idx_bus
 from pandapower.pypower.makeYbus import branch_vectors
 
-from ..grid import Element
+from ..network.grid import Element
 from ..types import Bools, Complexes, Floats, Ints
 
 BUS_ELEMENTS = (

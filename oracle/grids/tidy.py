@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import listed
-from ..grid import Grid, Operation
+from ..network.grid import Grid, Operation
 
 
 def without_isolated_buses(grid: Grid, expected: np.ndarray) -> Grid:

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import FileError
-from ..files import PathLike, atomic_path, check_writable
-from ..problem import Problem
-from ..result import Result
+from ..files.access import PathLike, atomic_path, check_writable
+from ..model.problem import Problem
+from ..model.result import Result
 from .page import printable
 
 if TYPE_CHECKING:

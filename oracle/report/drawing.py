@@ -9,13 +9,13 @@ import math
 from collections import defaultdict
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..problem import ROBUST_BELOW
-from ..sensing import sensing_matrix
+from ..model.problem import ROBUST_BELOW
+from ..model.sensing import sensing_matrix
 from .layout import layout
 from .shapes import INK, PAPER, Disc, Label, Line, Picture, Polygon, Shape
 
 if TYPE_CHECKING:
-    from ..auditing import Audit
+    from ..evaluation.auditing import Audit
 
 
 class Style(NamedTuple):

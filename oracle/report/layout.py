@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import shortest_path
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from ..grid import Grid
+from ..network.grid import Grid
 from ..types import Floats, Ints
 
 BUS_GAP = 0.85  # wanted between two buses, in lengths of a typical branch

@@ -4,11 +4,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import FileError, PlacementError, ProblemError
-from ..files import PathLike, check_writable
-from ..grid import Grid
+from ..files.access import PathLike, check_writable
+from ..network.grid import Grid
 
 if TYPE_CHECKING:
-    from ..auditing import Audit
+    from ..evaluation.auditing import Audit
 
 MAX_BUSES = 2_000
 MAX_ARCS = 8_000

@@ -3,17 +3,17 @@
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
-from ..files import PathLike
-from ..problem import ROBUST_BELOW
-from ..result import Result
-from ..sensing import sensing_matrix
+from ..files.access import PathLike
+from ..model.problem import ROBUST_BELOW
+from ..model.result import Result
+from ..model.sensing import sensing_matrix
 from .drawing import METERS, legend, panels
 from .limits import check_comparable, check_report
 from .page import Section, escape, paragraph, section, table, write_page
 from .shapes import to_svg
 
 if TYPE_CHECKING:
-    from ..auditing import Audit
+    from ..evaluation.auditing import Audit
 
 _FIGURES: dict[str, Callable[["Audit"], object]] = {
     "Robust arcs": lambda audit: audit.robust,

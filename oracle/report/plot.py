@@ -6,19 +6,33 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..files import PathLike, atomic_path, write_text
+import numpy as np
+
+from ..files.access import PathLike, atomic_path, write_text
 from .drawing import legend, panels
-from .limits import check_comparable, check_report
+from .limits import check_comparable, check_drawable, check_report
 from .page import printable, svg_text
 from .shapes import INK, OUTLINE, Disc, Label, Line, Picture, Polygon
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..auditing import Audit
+    from ..evaluation.auditing import Audit
 
 MAX_PIXELS = 30e6
 MAX_ARCS_WITH_VALUES = 1_000
+
+
+def plot_pixels(audit: "Audit", longest_side: int) -> np.ndarray:
+    """The picture as rows of RGB pixels."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    check_drawable(audit.grid)
+    with plot_sheet(audit, None) as sheet:
+        sheet.set_dpi(min(100, longest_side / max(sheet.get_size_inches())))
+        canvas = FigureCanvasAgg(sheet)
+        canvas.draw()
+        return np.array(canvas.buffer_rgba())[..., :3]
 
 
 def write_plot(path: PathLike, after: "Audit", before: "Audit | None" = None) -> None:

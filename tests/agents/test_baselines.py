@@ -1,7 +1,6 @@
 import pytest
 
-import agents
-import oracle
+from gridplace import agents, oracle
 
 
 @pytest.mark.parametrize(("name", "robust"), [("case9", 5), ("case14", 6), ("case30", 12)])

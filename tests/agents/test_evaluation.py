@@ -7,10 +7,8 @@ import time
 
 import pytest
 
-import agents
-import envs
-import oracle
-from agents.labels import shipped_labels
+from gridplace import agents, envs, oracle
+from gridplace.agents.labels import shipped_labels
 
 
 @pytest.fixture
@@ -87,7 +85,7 @@ def test_shipped_optima_cover_the_test_split_and_their_placements_reach_them():
 
 
 def test_evaluation_reads_shipped_optima_instead_of_solving(case, monkeypatch):
-    monkeypatch.setattr("agents.labels.solve", None)
+    monkeypatch.setattr("gridplace.agents.labels.solve", None)
     assert agents.evaluate([case("case118")], ["topology"], seeds=[0]).runs[0].optimum == 175
 
 

@@ -6,12 +6,10 @@ import numpy as np
 import pytest
 import torch
 
-import agents
-import envs
-import oracle
-from agents.network import Batch, GraphNetwork
-from agents.weights import SHIPPED_POLICY, load_weights, save_weights
-from envs.graph import GraphBuilder
+from gridplace import agents, envs, oracle
+from gridplace.agents.network import Batch, GraphNetwork
+from gridplace.agents.weights import SHIPPED_POLICY, load_weights, save_weights
+from gridplace.envs.graph import GraphBuilder
 
 TINY = agents.TrainingSettings(
     width=8, layers=1, ppo_steps=64, environments=2, horizon=16, minibatch=16, epochs=1, checks=2
@@ -41,7 +39,7 @@ def test_imitation_learns_and_ppo_follows(random_grid, tmp_path):
 
 
 def test_ctrl_c_keeps_a_policy_and_training_resumes(random_grid, tmp_path, monkeypatch):
-    from agents.training_run import TrainingRun
+    from gridplace.agents.training_run import TrainingRun
 
     grids, out, check, seen = (
         [random_grid(seed, 4) for seed in range(3)],
@@ -74,7 +72,7 @@ def test_ctrl_c_keeps_a_policy_and_training_resumes(random_grid, tmp_path, monke
 
 
 def test_scores_do_not_depend_on_the_batch_or_on_padding(case):
-    from agents.policies import GraphPolicy
+    from gridplace.agents.policies import GraphPolicy
 
     grids = [case("four_bus"), case("case9")]
     graphs = [GraphBuilder(oracle.Evaluator(oracle.Problem(grid))).build() for grid in grids]

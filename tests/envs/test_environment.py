@@ -6,12 +6,11 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 
-import envs
-import oracle
+from gridplace import envs, oracle
 
 
 def make(**options):
-    return gym.make("envs:GridPlace-v0", **options)
+    return gym.make("gridplace.envs:GridPlace-v0", **options)
 
 
 def play(env, seed, stop_share=0.02):
@@ -169,7 +168,7 @@ def test_graph_features_say_what_a_toggle_would_do(case):
 @pytest.mark.parametrize("mode", ["sync", "async"])
 def test_gymnasium_vector_envs(mode):
     options = {"vector_kwargs": {"context": "spawn"}} if mode == "async" else {}
-    vector = gym.make_vec("envs:GridPlace-v0", 2, mode, grid="four_bus", **options)
+    vector = gym.make_vec("gridplace.envs:GridPlace-v0", 2, mode, grid="four_bus", **options)
     vector.reset(seed=0)
     _, _, terminated, _, info = vector.step(np.array([20, 19]))
     assert (terminated.tolist(), info["action_mask"].shape, len(info["measurements"][0])) == (
@@ -185,7 +184,7 @@ def test_sb3_vector_env_in_subprocesses():
     from sb3_contrib.common.maskable.utils import get_action_masks
     from stable_baselines3.common.vec_env import SubprocVecEnv
 
-    vector = SubprocVecEnv([lambda: gym.make("envs:GridPlace-v0", grid="four_bus")] * 2)
+    vector = SubprocVecEnv([lambda: gym.make("gridplace.envs:GridPlace-v0", grid="four_bus")] * 2)
     vector.reset()
     assert vector.step(np.array([20, 19]))[2].tolist() == [True, False]
     assert get_action_masks(vector).shape == (2, 21)

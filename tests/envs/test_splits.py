@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from scipy.sparse.csgraph import connected_components
 
-import envs
-import oracle
-from oracle.regions import adjacency
+from gridplace import envs, oracle
+from gridplace.oracle.network.regions import adjacency
 
 
 @pytest.mark.parametrize("seed", range(5))

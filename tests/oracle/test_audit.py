@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-import oracle
+from gridplace import oracle
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -88,7 +88,7 @@ def test_a_later_format_is_refused(data, tmp_path):
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path):
-    from oracle.files import atomic_path
+    from gridplace.oracle.files.access import atomic_path
 
     (tmp_path / "kept.json").write_text("old")
     with pytest.raises(KeyboardInterrupt), atomic_path(tmp_path / "kept.json") as scratch:

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from oracle import partition, sensing_matrix
-from oracle.certificate import certified_arcs, regions
-from oracle.measures import beta
-from oracle.problem import ROBUST_BELOW
+from gridplace.oracle import partition, sensing_matrix
+from gridplace.oracle.evaluation.certificate import certified_arcs, regions
+from gridplace.oracle.model.measures import beta
+from gridplace.oracle.model.problem import ROBUST_BELOW
 
 
 def whole_grid_beta(sensing, chosen, arc):

@@ -9,11 +9,11 @@ import math
 import numpy as np
 import pytest
 
-import oracle
-from oracle import measures
-from oracle.exact.neighbourhoods import improvements
-from oracle.exact.sat import Sat
-from oracle.grid import pi_admittances, plain_grid
+from gridplace import oracle
+from gridplace.oracle.exact.neighbourhoods import improvements
+from gridplace.oracle.exact.sat import Sat
+from gridplace.oracle.model import measures
+from gridplace.oracle.network.grid import pi_admittances, plain_grid
 
 
 @pytest.mark.parametrize(
@@ -130,7 +130,7 @@ def test_dual_inequalities_change_no_optimum(random_grid, monkeypatch):
     ]
     found = []
     for after in (0, math.inf):
-        monkeypatch.setattr("oracle.exact.clauses.STUBBORN_AFTER", after)
+        monkeypatch.setattr("gridplace.oracle.exact.clauses.STUBBORN_AFTER", after)
         found.append([(r.status, r.robust, len(r.measurements)) for r in map(oracle.solve, problems)])
     assert found[0] == found[1]
 
@@ -203,10 +203,10 @@ def test_neighbourhood_search_only_improves(case, options):
 def test_the_second_process_sends_better_placements(case, monkeypatch):
     import time
 
-    from oracle.exact.incumbent import Incumbent
-    from oracle.exact.sidecar import Sidecar
+    from gridplace.oracle.exact.sidecar import Sidecar
+    from gridplace.oracle.search.incumbent import Incumbent
 
-    monkeypatch.setattr("oracle.exact.sidecar.START_AFTER", -1)
+    monkeypatch.setattr("gridplace.oracle.exact.sidecar.START_AFTER", -1)
     problem = oracle.Problem(case("case57"))
     sidecar, chosen = Sidecar(Incumbent(problem), 0), None
     try:

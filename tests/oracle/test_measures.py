@@ -7,9 +7,9 @@ import pickle
 import numpy as np
 import pytest
 
-import oracle
-from oracle import measures
-from oracle.grid import pi_admittances, plain_grid
+from gridplace import oracle
+from gridplace.oracle.model import measures
+from gridplace.oracle.network.grid import pi_admittances, plain_grid
 
 ROBUST_BELOW = 1 - 1e-6
 
@@ -190,7 +190,7 @@ def test_a_pickled_evaluator_goes_on_alone(case):
 
 
 def test_phasor_rows_read_the_angle_difference_near_their_operating_point(case):
-    from oracle.powerflow import power_flow
+    from gridplace.oracle.powerflow import power_flow
 
     grid = case("case9")
     sensing = oracle.sensing_matrix(grid, "power-flow")

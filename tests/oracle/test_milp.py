@@ -9,11 +9,14 @@ import highspy
 import numpy as np
 import pytest
 
-import oracle
-from oracle import milp, milp_model, milp_runner
-from oracle.measures import beta
-from oracle.milp import export_milp, solve_milp
-from oracle.problem import ROBUST_BELOW
+from gridplace import oracle
+from gridplace.oracle.milp import export_milp
+from gridplace.oracle.milp import formulation as milp_model
+from gridplace.oracle.milp import runner as milp_runner
+from gridplace.oracle.milp import solving as milp
+from gridplace.oracle.milp.solving import solve_milp
+from gridplace.oracle.model.measures import beta
+from gridplace.oracle.model.problem import ROBUST_BELOW
 
 
 def paper(grid, **options):
@@ -172,10 +175,14 @@ def test_a_stop_keeps_the_best_placement_and_ends_the_solver(case, monkeypatch, 
     assert children and all(child.returncode is not None for child in children)
 
 
-def test_a_crashed_solver_is_an_error(case, monkeypatch, tmp_path):
-    script = tmp_path / "crash.py"
-    script.write_text("raise MemoryError('none left')")
-    monkeypatch.setattr(milp_runner, "__file__", str(script))
+def test_a_crashed_solver_is_an_error(
+    case,
+    monkeypatch,
+):
+    def crash(*_):
+        raise MemoryError("none left")
+
+    monkeypatch.setattr(milp_runner, "_solve_file", crash)
     with pytest.raises(oracle.GridplaceError, match=r"highs failed \(MemoryError: none left\)"):
         solve_milp(paper(case("four_bus")))
 

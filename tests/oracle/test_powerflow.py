@@ -4,10 +4,10 @@ import numpy as np
 import pandapower as pp
 import pytest
 
-from oracle import GridError, load_grid
-from oracle.grid import Operation, pi_admittances, plain_grid
-from oracle.grids import load_grid_and_net
-from oracle.powerflow import power_flow
+from gridplace.oracle import GridError, load_grid
+from gridplace.oracle.grids import load_grid_and_net
+from gridplace.oracle.network.grid import Operation, pi_admittances, plain_grid
+from gridplace.oracle.powerflow import power_flow
 
 
 def operated(ends, power, reference, holds=(), tap=1.0):

@@ -10,13 +10,13 @@ import pytest
 from matplotlib.figure import Figure
 from scipy.spatial.distance import pdist
 
-import oracle
-from oracle.grid import pi_admittances, plain_grid
-from oracle.report import check_report, write_plot, write_report
-from oracle.report.drawing import STYLES, panels, short_beta, style_of
-from oracle.report.layout import crossings, layout
-from oracle.report.page import figure, paragraph, table, write_page
-from oracle.report.shapes import Disc, Line
+from gridplace import oracle
+from gridplace.oracle.network.grid import pi_admittances, plain_grid
+from gridplace.oracle.report import check_report, write_plot, write_report
+from gridplace.oracle.report.drawing import STYLES, panels, short_beta, style_of
+from gridplace.oracle.report.layout import crossings, layout
+from gridplace.oracle.report.page import figure, paragraph, table, write_page
+from gridplace.oracle.report.shapes import Disc, Line
 
 HOSTILE = '</title></svg>--><script>window.hit=1</script><img src="x.png" onerror="window.hit=1">&amp; $\\x{$'
 FLAGS = ["disable-gpu", "disable-quic", "no-first-run", "disable-background-networking"]

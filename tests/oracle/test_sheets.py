@@ -3,12 +3,12 @@ import dataclasses
 import openpyxl
 import pytest
 
-import oracle
-from oracle import FileError
-from oracle.export import save_placement
-from oracle.placement import resolve
-from oracle.sheets import Inventory, read_inventory, read_placement, read_weights
-from oracle.tables import read_table
+from gridplace import oracle
+from gridplace.oracle import FileError
+from gridplace.oracle.export import save_placement
+from gridplace.oracle.files.tables import read_table
+from gridplace.oracle.model.placement import resolve
+from gridplace.oracle.sheets import Inventory, read_inventory, read_placement, read_weights
 
 FILLED = Inventory(("v:10", "p:10->20"), ("q:35->7",), {"v:10": 0.0, "p:35": 1250.5})
 CLEAN = "id,installed,unavailable,cost\nv:10,yes,,0\np:10->20,yes,,\nq:35->7,,yes,\np:35,,,1250.5\n"

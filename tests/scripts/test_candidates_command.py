@@ -1,7 +1,7 @@
 import pytest
 
-import oracle
-from oracle.tables import read_table
+from gridplace import oracle
+from gridplace.oracle.files.tables import read_table
 
 
 @pytest.mark.parametrize("suffix", ["csv", "xlsx"])

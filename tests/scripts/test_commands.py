@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-import oracle
+from gridplace import oracle
 
 
 def test_solve_prints_one_json_object_and_audit_reads_its_file(cli, tmp_path):
@@ -182,12 +182,15 @@ def test_a_missing_extra_says_how_to_install_it(cli, monkeypatch, module, words,
 @pytest.mark.parametrize(
     ("code", "unwanted"),
     [
-        ("from gridplace._main import build_parser; build_parser()", {"numpy", "oracle"}),
+        ("from gridplace._main import build_parser; build_parser()", {"numpy", "gridplace.oracle"}),
         (
-            "import oracle as o; o.solve(o.Problem(o.load_grid('four_bus')))",
-            {"torch", "gymnasium", "envs", "agents", "pandapower"},
+            "from gridplace import oracle as o; o.solve(o.Problem(o.load_grid('four_bus')))",
+            {"torch", "gymnasium", "gridplace.envs", "gridplace.agents", "pandapower"},
         ),
-        ("import agents, oracle as o; agents.solve(o.Problem(o.load_grid('four_bus')))", {"torch"}),
+        (
+            "from gridplace import agents, oracle as o; agents.solve(o.Problem(o.load_grid('four_bus')))",
+            {"torch"},
+        ),
     ],
 )
 def test_heavy_packages_load_only_where_needed(code, unwanted):
@@ -201,8 +204,8 @@ def test_heavy_packages_load_only_where_needed(code, unwanted):
 
 
 def test_benchmark_measures_the_parts_asked_for(cli):
-    from agents.benchmark import PARTS
     from gridplace import benchmark
+    from gridplace.agents.benchmarks import PARTS
 
     assert tuple(PARTS) == benchmark.PARTS
     small, large = cli("benchmark", "--only", "scaling", "--json").json()["scaling"]

@@ -4,9 +4,9 @@ import json
 import pandapower as pp
 import pytest
 
-from oracle.export import measurement_table
-from oracle.grids import load_grid_and_net
-from oracle.powerflow import power_flow
+from gridplace.oracle.export import measurement_table
+from gridplace.oracle.grids import load_grid_and_net
+from gridplace.oracle.powerflow import power_flow
 
 
 @pytest.fixture
@@ -51,7 +51,7 @@ def test_mistakes_get_one_line_and_lose_nothing(cli, readings):
     for words, message in (
         ([], "--example"),
         (["--example", readings], "exists"),
-        ([readings, "-o", readings], "also an input"),
+        ([readings, "-o", readings], "would overwrite"),
         ([readings, "-o", "voltages.txt"], ".csv or .xlsx"),
         ([readings.with_name("absent.csv")], "cannot read"),
     ):

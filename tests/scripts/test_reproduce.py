@@ -2,8 +2,7 @@ import dataclasses
 
 import pytest
 
-import oracle
-from gridplace import reproduce
+from gridplace import oracle, reproduce
 
 
 def test_both_tables_are_recomputed(cli):

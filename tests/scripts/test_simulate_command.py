@@ -1,13 +1,10 @@
 import argparse
 import json
-import sys
-from types import SimpleNamespace
 
 import pytest
 
-import oracle
-from gridplace import simulate
-from oracle.estimation import Settings
+from gridplace import oracle, simulate
+from gridplace.oracle.estimation import Settings
 
 QUICK = ("--trials", 2, "--estimators", "lav")
 
@@ -51,7 +48,7 @@ def test_the_policy_is_compared_or_left_out_with_a_note(cli, monkeypatch):
         return oracle.solve(problem, **options)
 
     for solve, names in ((present, ["policy", "all"]), (missing, ["all"])):
-        monkeypatch.setitem(sys.modules, "agents", SimpleNamespace(solve=solve))
+        monkeypatch.setattr("gridplace.agents.solve", solve)
         found = cli("simulate", "four_bus", "--compare", "policy,all", *QUICK, "--json").json()
         assert [placement["name"] for placement in found["placements"]] == names
     assert "torch is not installed" in found["notes"][-1]

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from oracle import partition, sensing_matrix
-from oracle.certificate import certified_arcs, regions
-from oracle.estimation import random_placement
-from oracle.estimation.escape import ESCAPES_ABOVE, _Search, worst_case
-from oracle.estimation.losses import least_absolute_value
-from oracle.estimation.model import LinearModel
+from gridplace.oracle import partition, sensing_matrix
+from gridplace.oracle.estimation import random_placement
+from gridplace.oracle.estimation.escape import ESCAPES_ABOVE, _Search, worst_case
+from gridplace.oracle.estimation.losses import least_absolute_value
+from gridplace.oracle.estimation.model import LinearModel
+from gridplace.oracle.evaluation.certificate import certified_arcs, regions
 
 
 def moved(model, parts, rows, errors):

@@ -2,10 +2,10 @@ import numpy as np
 import pandapower as pp
 import pytest
 
-from oracle import FileError, load_grid
-from oracle.estimation import estimate, load_readings, power_flow_readings
-from oracle.export import save_measurement_table
-from oracle.powerflow import power_flow
+from gridplace.oracle import FileError, load_grid
+from gridplace.oracle.estimation import estimate, load_readings, power_flow_readings
+from gridplace.oracle.export import save_measurement_table
+from gridplace.oracle.powerflow import power_flow
 
 
 def read(grid, tmp_path, text):

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from oracle import PlacementError, ProblemError, sensing_matrix
-from oracle.estimation import Settings, random_placement, simulate, simulation, wls
-from oracle.estimation.attacks import Attacker, Draw
-from oracle.estimation.summary import Outcome, summarise
+from gridplace.oracle import PlacementError, ProblemError, sensing_matrix
+from gridplace.oracle.estimation import Settings, random_placement, simulate, simulation, wls
+from gridplace.oracle.estimation.attacks import Attacker, Draw
+from gridplace.oracle.estimation.summary import Outcome, summarise
 
 QUICK = {"trials": 3, "estimators": ["lav"], "attacks": ["arc", "bus"]}
 

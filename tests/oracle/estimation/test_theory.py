@@ -3,9 +3,9 @@ import math
 import numpy as np
 import pytest
 
-from oracle import PlacementError, sensing_matrix
-from oracle.estimation import estimate, mutual_incoherence, power_flow_readings
-from oracle.powerflow import power_flow
+from gridplace.oracle import PlacementError, sensing_matrix
+from gridplace.oracle.estimation import estimate, mutual_incoherence, power_flow_readings
+from gridplace.oracle.powerflow import power_flow
 
 
 @pytest.mark.parametrize("seed", range(4))

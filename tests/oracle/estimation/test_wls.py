@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from pandapower.estimation import remove_bad_data
 
-from oracle import sensing_matrix
-from oracle.estimation.meters import exact_readings, true_voltages
-from oracle.estimation.wls import weighted_least_squares
-from oracle.export import measurement_table
-from oracle.grids import load_grid_and_net
+from gridplace.oracle import sensing_matrix
+from gridplace.oracle.estimation.meters import exact_readings, true_voltages
+from gridplace.oracle.estimation.wls import weighted_least_squares
+from gridplace.oracle.export import measurement_table
+from gridplace.oracle.grids import load_grid_and_net
 
 
 def run(sensing, readings, chosen=None):

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from oracle import load_grid
-from oracle.powerflow import bus_admittances
+from gridplace.oracle import load_grid
+from gridplace.oracle.network.powerflow import bus_admittances
 
 pytestmark = [pytest.mark.cases, pytest.mark.filterwarnings("ignore:.*left out")]
 

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from oracle import FileError, GridError, load_grid
-from oracle.grids import load_net
-from oracle.grids.mexpression import evaluate
-from oracle.grids.mfile import read_m
+from gridplace.oracle import FileError, GridError, load_grid
+from gridplace.oracle.grids import load_net
+from gridplace.oracle.grids.mexpression import evaluate
+from gridplace.oracle.grids.mfile import read_m
 
 
 @pytest.fixture
@@ -198,6 +198,6 @@ def test_a_mat_file_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch
     from scipy.io import savemat
 
     savemat(tmp_path / "big.mat", {"mpc": {"bus": np.zeros((1000, 13))}}, do_compression=True)
-    monkeypatch.setattr("oracle.grids.matfile.MAX_UNPACKED_BYTES", 100_000)
+    monkeypatch.setattr("gridplace.oracle.grids.matfile.MAX_UNPACKED_BYTES", 100_000)
     with pytest.raises(ValueError, match="unpacks to over the limit"):
         load_grid(tmp_path / "big.mat")

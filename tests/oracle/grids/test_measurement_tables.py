@@ -4,9 +4,9 @@ import pandas as pd
 import pytest
 from pandapower.estimation import estimate
 
-import oracle
-from oracle import export
-from oracle.grids import load_grid_and_net
+from gridplace import oracle
+from gridplace.oracle import export
+from gridplace.oracle.grids import load_grid_and_net
 
 
 def assert_estimate_is_power_flow(net):

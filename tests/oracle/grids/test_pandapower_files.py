@@ -9,7 +9,7 @@ import pytest
 from pandapower.control import ContinuousTapControl
 from pandapower.io_utils import to_dict_of_dfs
 
-from oracle import GridError, load_grid
+from gridplace.oracle import GridError, load_grid
 
 
 def to_excel(net, path):

@@ -5,9 +5,9 @@ import pandapower as pp
 import pandapower.networks
 import pytest
 
-from oracle import GridError, load_grid, sensing_matrix
-from oracle.grids import load_grid_and_net, named
-from oracle.powerflow import power_flow
+from gridplace.oracle import GridError, load_grid, sensing_matrix
+from gridplace.oracle.grids import load_grid_and_net, named
+from gridplace.oracle.powerflow import power_flow
 
 
 def reading(net, grid, candidate):

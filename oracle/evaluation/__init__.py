@@ -1,0 +1,1 @@
+"""What can be said of one placement at a time."""

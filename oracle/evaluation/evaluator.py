@@ -1,0 +1,167 @@
+"""The one evaluator of a placement. Solvers, environments and reports all score through it."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..errors import PlacementError, ProblemError
+from ..model.placement import Placement, chosen_rows
+from ..model.problem import ROBUST_BELOW, Problem
+from ..types import Bools, Floats
+
+METRICS = ("beta", "rho")
+
+
+class Evaluator:
+    """Scores a placement, and after a toggle re-scores only the arcs that the measurement touches.
+
+    Rows are positions in `problem.sensing.ids`. A placement is given as ids or as one flag per row; None
+    means every available candidate.
+    """
+
+    def __init__(
+        self, problem: Problem, chosen: Bools | Iterable[str] | None = None, *, metric: str = "beta"
+    ) -> None:
+        from .rules import Rules
+        from .tester import Tester
+
+        if metric not in METRICS:
+            raise ProblemError(f"metric is {metric!r}: choose one of {', '.join(METRICS)}")
+        self.problem, self.metric = problem, metric
+        self.evaluations = 0  # placements scored so far
+        self._cells = problem.cells
+        self._tester = Tester(self._cells)
+        self._chosen = problem.available_rows.copy()
+        self._rules = Rules(problem, self._tester, self._chosen)
+        self._robust = np.zeros(len(problem.grid.arcs), dtype=bool)
+        self._cell_values = np.zeros(len(self._cells))
+        self.reset(chosen)
+
+    def reset(self, chosen: Bools | Iterable[str] | None = None) -> None:
+        if chosen is None:
+            chosen = self.problem.available_rows
+        elif not isinstance(chosen, np.ndarray) or chosen.dtype.kind in "UO":
+            chosen = chosen_rows(self.problem.sensing, chosen)
+        elif chosen.shape != self._chosen.shape:
+            raise PlacementError(f"expected {len(self._chosen)} flags, one per candidate, not {chosen.shape}")
+        self._chosen[:] = chosen
+        self._rules.reset()
+        self._stale_arcs = np.ones(len(self._robust), dtype=bool)
+        self._stale_cells = np.ones(len(self._cells), dtype=bool)
+        self._scored = False
+
+    def toggle(self, row: int) -> None:
+        """Add the measurement if it is absent, and else remove it, whether the rules allow it or not."""
+        if not 0 <= row < len(self._chosen):
+            raise PlacementError(f"row {row} is not between 0 and {len(self._chosen) - 1}")
+        self._chosen[row] = not self._chosen[row]
+        self._rules.toggled(row)
+        self._stale_arcs[self._cells.arcs_of_row[row]] = True
+        self._stale_cells[self._cells.of_row[row]] = True
+        self._scored = False
+
+    @property
+    def chosen(self) -> Bools:
+        return self._chosen.copy()
+
+    @property
+    def placement(self) -> Placement:
+        return Placement.of(self.problem.sensing, self._chosen)
+
+    @property
+    def count(self) -> int:
+        return self._rules.count
+
+    @property
+    def cost(self) -> float:
+        return self._rules.cost
+
+    @property
+    def feasible(self) -> bool:
+        return self._rules.hold
+
+    @property
+    def excess(self) -> float:
+        """By how many measurements, of average cost, the placement is over its budget or its most."""
+        return self._rules.excess
+
+    def allows(self, row: int) -> bool:
+        """Whether toggling `row` breaks no rule that holds now."""
+        return self._rules.allows(row)
+
+    def allows_at_any_cost(self, row: int) -> bool:
+        """`allows`, without the budget and the most measurements."""
+        return self._rules.allows_at_any_cost(row)
+
+    def allowed(self) -> Bools:
+        """`allows` for every row."""
+        return self._rules.allowed()
+
+    def give_up_at(self, deadline: float) -> None:
+        """Past this time.monotonic(), scoring that takes long raises TimeoutError."""
+        self._tester.deadline = deadline
+
+    def _count_evaluation(self) -> None:
+        self.evaluations += not self._scored
+        self._scored = True
+
+    @property
+    def values(self) -> Floats:
+        """The metric per arc, in the order of `grid.arc_ids`."""
+        self._count_evaluation()
+        cells = self._stale_cells.nonzero()[0]
+        if len(cells):
+            measure = self._tester.betas if self.metric == "beta" else self._tester.rhos
+            self._cell_values[cells] = measure(cells, self._chosen)
+            self._stale_cells[cells] = False
+        return self._cells.largest_per_arc(self._cell_values)
+
+    @property
+    def robust_arcs(self) -> Bools:
+        """Per arc, whether the metric is under 1. For beta this is much quicker than `values`."""
+        if self.metric == "rho":
+            return self.values < ROBUST_BELOW
+        self._count_evaluation()
+        arcs = self._stale_arcs.nonzero()[0]
+        if len(arcs):
+            self._tester.rescore(arcs, self._chosen, self._robust)
+            self._stale_arcs[arcs] = False
+        return self._robust.copy()
+
+    @property
+    def robust(self) -> int:
+        return int(np.count_nonzero(self.robust_arcs))
+
+    @property
+    def worst(self) -> float:
+        if self.metric == "rho" or np.count_nonzero(self._stale_cells) < 100:
+            return float(self.values.max())
+        # Most cells need only be shown to lie under the worst so far, which spares the largest LPs.
+        self._count_evaluation()
+        worst = 0.0
+        for cells in self._cells.by_size:
+            worst = max(worst, self._tester.betas(cells, self._chosen, floor=worst).max())
+            if worst == np.inf:
+                break
+        return float(worst)
+
+    def remedies(self, arc: int) -> list[int]:
+        """Rows whose toggle would lower beta in a violated cell of `arc`, the most telling first."""
+        layout = self._cells.layout
+        cells = self._tester.violated(self._cells.of_arc[arc], self._chosen, ROBUST_BELOW)
+        if not len(cells):
+            return []
+        slots = self._cells.slots(cells[0])
+        slots = slots[self._chosen[layout.slot_row[slots]] == layout.slot_dependent[slots]]
+        prices = self._tester.known.dual[slots]
+        order = np.lexsort((-prices, layout.slot_dependent[slots]))
+        return layout.slot_row[slots[order[prices[order] > 1e-12]]].tolist()
+
+    @property
+    def loss(self) -> float:
+        """What the problem minimises: the weight of the violated arcs, or the worst value."""
+        if self.problem.objective == "worst":
+            return self.worst
+        if not self.problem.weights:
+            return float(len(self._robust) - self.robust)
+        return round(float(self.problem.arc_weights[~self.robust_arcs].sum()), 3)

@@ -1,0 +1,135 @@
+"""The rules that a placement must keep, followed through single toggles."""
+
+import math
+
+import numpy as np
+
+from ..kernels.span import mark_breaking
+from ..model.observability import Observability
+from ..model.problem import Problem
+from ..types import Bools
+from .tester import Tester
+
+
+class PaperObservability:
+    """The paper's rules: every state appears in a chosen row (14), and every beta is finite (8)."""
+
+    def __init__(self, problem: Problem, tester: Tester, chosen: Bools) -> None:
+        self._tester, self._cells, self._chosen = tester, problem.cells, chosen
+        self._pattern = (problem.sensing.matrix != 0).astype(np.int32)
+        self._slot_breaks = np.zeros(len(self._cells.layout.slot_row), dtype=bool)
+        self._row_breaks = np.zeros(len(chosen), dtype=np.int64)
+        self._infinite = np.zeros(len(self._cells), dtype=bool)
+        self.reset()
+
+    def reset(self) -> None:
+        self._cover = self._pattern.T @ self._chosen
+        self._untested = np.ones(len(self._cells), dtype=bool)
+        self._unmarked = np.ones(len(self._cells), dtype=bool)
+
+    def _states(self, row: int) -> np.ndarray:
+        return self._pattern.indices[self._pattern.indptr[row] : self._pattern.indptr[row + 1]]
+
+    def toggled(self, row: int) -> None:
+        self._cover[self._states(row)] += 1 if self._chosen[row] else -1
+        cells = self._cells.of_row[row]
+        self._untested[cells] = self._unmarked[cells] = True
+
+    @property
+    def holds(self) -> bool:
+        if not self._cover.all():
+            return False
+        cells = np.flatnonzero(self._untested)
+        if len(cells):
+            self._infinite[cells] = np.isinf(self._tester.betas(cells, self._chosen, math.inf, math.inf))
+            self._untested[cells] = False
+        return not self._infinite.any()
+
+    def _breaks(self) -> np.ndarray:
+        cells = np.flatnonzero(self._unmarked)
+        mark_breaking(self._cells.layout, cells, self._chosen, self._slot_breaks, self._row_breaks)
+        self._unmarked[cells] = False
+        return self._row_breaks
+
+    def survives(self, row: int) -> bool:
+        uncovers = self._chosen[row] and (self._cover[self._states(row)] == 1).any()
+        return not uncovers and not self._breaks()[row]
+
+    def survivable(self) -> Bools:
+        return ~(self._chosen & (self._pattern @ (self._cover == 1) > 0)) & (self._breaks() == 0)
+
+
+class Rules:
+    """Reads `chosen`, which its owner changes and then reports through `toggled` or `reset`."""
+
+    def __init__(self, problem: Problem, tester: Tester, chosen: Bools) -> None:
+        self._problem, self._chosen = problem, chosen
+        self._least, self._most, self._cost_limit = problem.least, problem.most, problem.cost_limit
+        self._mean_cost = float(problem.row_costs.mean())
+        self._fixed = problem.required_rows | ~problem.available_rows
+        self._observability: Observability | PaperObservability
+        if problem.rules == "paper":
+            self._observability = PaperObservability(problem, tester, chosen)
+        else:
+            self._observability = Observability(problem.gram, problem.min_singular_value, chosen)
+        self.reset()
+
+    def reset(self) -> None:
+        self.count = int(self._chosen.sum())
+        self._misplaced = int((self._fixed & (self._chosen != self._problem.required_rows)).sum())
+        self._observability.reset()
+
+    def toggled(self, row: int) -> None:
+        self.count += 1 if self._chosen[row] else -1
+        if self._fixed[row]:
+            self._misplaced += -1 if self._chosen[row] == self._problem.required_rows[row] else 1
+        self._observability.toggled(row)
+
+    @property
+    def cost(self) -> float:
+        return float(self._problem.row_costs @ self._chosen)
+
+    def _money_left(self) -> float:
+        return math.inf if self._problem.budget is None else self._cost_limit - self.cost
+
+    @property
+    def excess(self) -> float:
+        """By how many measurements, of average cost, the placement is over its limits."""
+        overspent = -self._money_left()
+        return max(0, self.count - self._most, overspent / self._mean_cost if overspent > 0 else 0)
+
+    @property
+    def hold(self) -> bool:
+        within = self._least <= self.count <= self._most and self._money_left() >= 0
+        return within and not self._misplaced and self._observability.holds
+
+    def allows(self, row: int) -> bool:
+        """`allowed()[row]`, without working out the whole mask."""
+        is_dear = self.count >= self._most or self._problem.row_costs[row] > self._money_left()
+        return self.allows_at_any_cost(row) and bool(self._chosen[row] or self._fixed[row] or not is_dear)
+
+    def allows_at_any_cost(self, row: int) -> bool:
+        """`allows` without the budget and the most measurements."""
+        chosen = self._chosen[row]
+        if self._fixed[row]:
+            return bool(chosen != self._problem.required_rows[row])
+        if chosen and self.count <= self._least and self._observability.holds:
+            return False
+        return not self._observability.holds or self._observability.survives(row)
+
+    def allowed(self) -> Bools:
+        """Per row, whether toggling it breaks no rule that holds now."""
+        chosen, problem = self._chosen, self._problem
+        if self._observability.holds:
+            allowed = self._observability.survivable()
+            if self.count <= self._least:
+                allowed &= ~chosen
+        else:
+            allowed = np.ones(len(chosen), dtype=bool)
+        if self.count >= self._most:
+            allowed &= chosen
+        elif problem.budget is not None:
+            allowed &= chosen | (problem.row_costs <= self._money_left())
+        if problem.required or problem.forbidden:
+            allowed[self._fixed] = (chosen != problem.required_rows)[self._fixed]
+        return allowed

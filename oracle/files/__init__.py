@@ -1,0 +1,1 @@
+"""Bytes, text and cells. Nothing here knows of grids."""

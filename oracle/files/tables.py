@@ -1,0 +1,279 @@
+"""The one reader and writer of CSV and xlsx tables."""
+
+import csv
+import io
+import re
+import unicodedata
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from ..errors import FileError
+from .access import PathLike, atomic_path, check_writable, read_bytes
+from .numerals import marks_shown, readings
+from .text import decode
+from .workbooks import UNCOMPUTED, new_workbook, visible_rows
+
+MAX_ROWS = 2_000_000
+MAX_TITLE_ROWS = 100
+YES = ("1", "x", "y", "yes", "true", "t", "on", "ja", "j", "wahr", "oui", "vrai", "si", "sí", "✓", "✔", "☑")
+NO = ("", "0", "-", "n", "no", "false", "f", "off", "nein", "falsch", "non", "faux", "falso", "☐")
+_DELIMITERS = ",;\t|"
+_TOTAL = re.compile(r"((grand |sub)?totals?|sum|summe):?", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[]\D*[)\]]|[-%$€£]|EUR|USD|p\.?u\.?|[Mk]W|[Mk][Vv][Aa]r|kV")
+
+Cell = str | float
+_Lines = list[tuple[int, list[Cell]]]  # the rows that hold something, with their numbers
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """What `read_table` found. Iterate over it for the rows."""
+
+    source: str
+    place: str  # such as "meters.csv, line"
+    columns: tuple[str, ...]  # the wanted columns that the file has
+    others: tuple[str, ...]  # its other named columns
+    lines: list[tuple[int, dict[str, Cell]]]
+    delimiter: str = ""
+    units: Mapping[str, str] = field(default_factory=dict)  # by column, from its heading or a row of units
+
+    def __iter__(self) -> Iterator["Row"]:
+        return (Row(self, line, cells) for line, cells in self.lines)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    @cached_property
+    def decimal_marks(self) -> set[str]:
+        return marks_shown(
+            cell for _, cells in self.lines for cell in cells.values() if isinstance(cell, str)
+        )
+
+
+@dataclass(frozen=True)
+class Row:
+    """One row. A column that the file lacks reads as empty."""
+
+    table: Table
+    line: int
+    cells: dict[str, Cell]
+
+    @property
+    def where(self) -> str:
+        return f"{self.table.place} {self.line}"
+
+    def error(self, text: str) -> FileError:
+        return FileError(f"{self.where}: {text}")
+
+    def text(self, column: str) -> str:
+        cell = self.cells.get(column, "")
+        return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+    def number(self, column: str) -> float | None:
+        """A finite number, or None for an empty cell. The table's other numbers decide what 1,234 means."""
+        cell = self.cells.get(column, "")
+        if not isinstance(cell, str) or not cell:
+            return None if cell == "" else float(cell)
+        found = readings(cell)
+        if not found:
+            raise self.error(f"{column} is {cell!r}; write a plain number")
+        if len(set(found.values())) == 1:
+            return next(iter(found.values()))
+        # Without other evidence, only the mark that goes with the delimiter is trusted.
+        usual = {"," if self.table.delimiter == ";" else "."}
+        marks = self.table.decimal_marks or usual.intersection(cell)
+        if len(marks) != 1:
+            low, high = sorted(found.values(), key=abs)
+            raise self.error(f"{column} {cell} may mean {low:g} or {high:g}; write {low:.4f} or {high:.0f}")
+        return found[next(iter(marks))]
+
+    def flag(self, column: str) -> bool:
+        word = re.sub(r"(?<=^[01])[.,]0+$", "", self.text(column).casefold())
+        if word not in YES + NO:
+            raise self.error(f"{column} is {self.text(column)!r}; write yes or no, or leave it empty")
+        return word in YES
+
+
+def read_table(
+    path: PathLike,
+    required: Sequence[str],
+    optional: Sequence[str] = (),
+    *,
+    aliases: Mapping[str, str] | None = None,
+    headerless: Callable[[str], object] | None = None,
+) -> Table:
+    """Read the named columns of a CSV file or an xlsx workbook, as people save them.
+
+    The header is the first row with all `required` names, which are given in lower case with underscores;
+    the file may differ in case and spacing, add a unit in brackets, or use one of `aliases` (other name to
+    name). Encoding and delimiter are detected. Title rows, empty rows, `#` comments, repeated headers, rows
+    of units or totals, and other columns are skipped. A file without a header is read as the `required`
+    columns in order, from the first row whose first cell passes `headerless`, if that is given. Every fault
+    is a FileError.
+
+        for row in read_table(path, ["id", "value"], ["std_dev"]):
+            row.text("id"), row.number("value"), row.number("std_dev")  # or row.flag; raise row.error("...")
+    """
+    content = read_bytes(path)
+    names = {**(aliases or {}), **{name: name for name in (*required, *optional)}}
+
+    def header(cells: list[Cell]) -> list[str | None]:
+        return [names.get(column_name(cell)) for cell in cells]
+
+    def header_row(lines: _Lines) -> int | None:
+        rows = enumerate(lines[:MAX_TITLE_ROWS])
+        return next((at for at, (_, cells) in rows if set(required) <= set(header(cells))), None)
+
+    def merit(lines: _Lines) -> tuple[int, int]:
+        at = header_row(lines)
+        if at is not None:
+            return len(set(header(lines[at][1])) - {None}), len(lines[at][1])
+        return 0, sum(_starts_data(cells, headerless) for _, cells in lines[:MAX_TITLE_ROWS])
+
+    if content.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
+        sheets = _sheets(content, str(path))
+        fitting = [name for name, lines in sheets.items() if header_row(lines) is not None]
+        fitting = fitting or [name for name, lines in sheets.items() if any(merit(lines))]
+        if len(fitting) > 1:
+            raise FileError(f"{path} has several sheets that fit ({', '.join(fitting)}): keep one of them")
+        lines = sheets[fitting[0]] if fitting else []
+        place, delimiter = f"{path}, sheet {''.join(fitting)}, row", ""
+    else:
+        text = decode(content)
+        if "\0" in text:
+            raise FileError(f"{path} is neither text nor a workbook: save it as CSV or xlsx")
+        start = "\n".join(text.split("\n", 10 * MAX_TITLE_ROWS)[: 10 * MAX_TITLE_ROWS])
+        delimiter = max(_DELIMITERS, key=lambda mark: merit(_split(start, mark, path, strict=False)))
+        place, lines = f"{path}, line", _split(text, delimiter, path, strict=True)
+
+    at, others, units = header_row(lines), [], {}
+    has_header = at is not None
+    if at is not None:
+        others = [name for name in map(column_name, lines[at][1]) if name and name not in names]
+        columns, title, lines = header(lines[at][1]), lines[at], lines[at + 1 :]
+        for name in {name for name in columns if name and columns.count(name) > 1}:
+            raise FileError(f"{place} {title[0]}: two columns mean {name}; remove or rename one")
+        units = _stated_units(columns, title[1], lines)
+        lines = [(line, cells) for line, cells in lines if cells != title[1] and not _is_aside(cells)]
+    else:
+        at = next((at for at, (_, cells) in enumerate(lines) if _starts_data(cells, headerless)), None)
+        if at is None:
+            raise FileError(f"{path} has no header row with {', '.join(required)}: add one above the data")
+        for line, cells in lines[:at]:
+            if re.fullmatch(r"\S{0,3}\d+\S*", "".join(map(str, cells))):  # a mistyped first row, not a title
+                raise FileError(f"{place} {line}: neither a header nor data; correct or remove it")
+        indent = next(column for column, cell in enumerate(lines[at][1]) if cell != "")
+        columns, lines = [*[None] * indent, *required], lines[at:]
+    rows = []
+    for line, cells in lines:
+        # In a workbook, a cell beside the table is a remark; in text it may be half a number.
+        if any(cell != "" for cell in cells[len(columns) :]) and (delimiter or not has_header):
+            raise FileError(
+                f"{place} {line}: more cells than named columns; name each column in a header row, and quote "
+                "text or numbers that hold the delimiter"
+            )
+        row = {name: cell for name, cell in zip(columns, cells, strict=False) if name}
+        if UNCOMPUTED in row.values():
+            raise FileError(f"{place} {line}: {UNCOMPUTED}; open the file in a spreadsheet and save it")
+        if any(cell != "" for cell in row.values()):
+            rows.append((line, row))
+    named = tuple(name for name in columns if name)
+    return Table(str(path), place, named, tuple(others), rows, delimiter, units)
+
+
+def _stated_units(columns: list[str | None], headings: list[Cell], lines: _Lines) -> dict[str, str]:
+    brackets: list[Cell] = [re.sub(r"^[^(\[]*", "", str(heading)) for heading in headings]
+    rows = [cells for _, cells in lines if _is_units(cells)]
+    stated = (
+        (name, str(cell).strip("()[]- :*\n"))
+        for row in (brackets, *rows)
+        for name, cell in zip(columns, row, strict=False)
+    )
+    return {name: unit for name, unit in stated if name and unit}
+
+
+def _is_units(cells: list[Cell]) -> bool:
+    return all(_UNIT.fullmatch(str(cell)) for cell in cells if cell != "")
+
+
+def _is_aside(cells: list[Cell]) -> bool:
+    """Whether a row under the header holds totals or units."""
+    return bool(_TOTAL.fullmatch(str(next(cell for cell in cells if cell != "")))) or _is_units(cells)
+
+
+def _starts_data(cells: list[Cell], passes: Callable[[str], object] | None) -> bool:
+    return bool(passes and passes(str(next(cell for cell in cells if cell != ""))))
+
+
+def column_name(cell: Cell) -> str:
+    return re.sub(r"[\s_-]+", "_", re.sub(r"[(\[].*", "", str(cell), flags=re.S).strip(" \n?:*").casefold())
+
+
+def _cell(value: Any) -> Cell:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return float(value)
+    text = "" if value is None else str(value)
+    if not text.isascii():
+        text = re.sub("[\u200b-\u200f\u2060]", "", unicodedata.normalize("NFKC", text))
+    text = text.strip()
+    return text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
+
+
+def _keep(lines: _Lines, number: int, values: Iterable[Any], path: PathLike) -> None:
+    if number > MAX_ROWS:
+        raise FileError(f"{path} has more rows than the limit of {MAX_ROWS}")
+    cells = [_cell(value) for value in values]
+    if any(cell != "" for cell in cells) and not re.match(r"#(?![A-Z/0]+[!?]|N/A|$)", str(cells[0])):
+        lines.append((number, cells))
+
+
+def _split(text: str, delimiter: str, path: PathLike, *, strict: bool) -> _Lines:
+    lines: _Lines = []
+    text = re.sub(rf'" +(?=[{delimiter}\n]|$)', '"', text)  # padding after a closing quote
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
+    number = 1
+    try:
+        for values in reader:
+            _keep(lines, number, values, path)
+            number = reader.line_num + 1
+    except csv.Error as error:
+        if strict:
+            raise FileError(f"{path}, line {number}: {error}; check its quotation marks") from error
+    return lines
+
+
+def _sheets(content: bytes, source: str) -> dict[str, _Lines]:
+    sheets: dict[str, _Lines] = {}
+    with warnings.catch_warnings(action="ignore"):  # openpyxl remarks on features that it skips
+        for name, number, values in visible_rows(content, source):
+            _keep(sheets.setdefault(name, []), number, values, source)
+    return sheets
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """CSV in which a spreadsheet takes no text for a formula."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    for row in (header, *rows):
+        writer.writerow(f"'{v}" if isinstance(v, str) and v.startswith(tuple("=+-@\t\r")) else v for v in row)
+    return text.getvalue()
+
+
+def check_table_path(path: PathLike) -> None:
+    if Path(path).suffix.lower() not in (".csv", ".xlsx"):
+        raise FileError(f"cannot write {path}: give a file name that ends in .csv or .xlsx")
+    check_writable(path)
+
+
+def write_table(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Write a .csv or .xlsx file, by the suffix. None is an empty cell."""
+    check_table_path(path)
+    with atomic_path(path) as scratch:
+        if Path(path).suffix.lower() == ".csv":
+            scratch.write_text(csv_text(header, rows), encoding="utf-8", newline="")
+        else:
+            new_workbook(header, list(rows)).save(scratch)

@@ -1,0 +1,1 @@
+"""The paper's definitions, and the problem that is stated in them."""

@@ -1,0 +1,136 @@
+"""Whether the chosen rows determine the state, and where they do not."""
+
+import copy
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, eigsh, splu
+
+from ..kernels import ldl
+from ..types import Bools, Floats, Ints
+
+REMOVABLE_BELOW = 1 - 1e-6  # a row can go if its leverage is under 1; the margin covers rounding
+REFRESH_AFTER = 2000  # updates, as each adds a little rounding error
+SINGULAR_PIVOT = 1e-11
+_NONE = np.zeros(0)
+
+
+def _symmetric_lu(matrix: sparse.sparray) -> "sparse.linalg.SuperLU":
+    options = {"SymmetricMode": True}
+    return splu(sparse.csc_matrix(matrix), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
+
+
+class Gram:
+    """AᵀA − σ²I over the chosen rows. It is positive definite when their singular values exceed σ."""
+
+    def __init__(self, matrix: sparse.csr_array) -> None:
+        states = matrix.shape[1]
+        pattern = abs(matrix).T @ abs(matrix) + sparse.eye_array(states)
+        self.order = np.argsort(_symmetric_lu(pattern).perm_c)
+        upper = sparse.triu(pattern.tocsr()[self.order][:, self.order], format="csr")
+        columns: list[Ints] = []
+        inherited: list[list[Ints]] = [[] for _ in range(states)]
+        for state in range(states):
+            own = upper.indices[upper.indptr[state] : upper.indptr[state + 1]]
+            columns.append(np.unique(np.concatenate([own, *inherited[state]])).astype(np.int64))
+            if len(columns[-1]) > 1:
+                inherited[columns[-1][1]].append(columns[-1][1:])
+        rows = matrix[:, self.order].sorted_indices()
+        start = np.cumsum([0, *map(len, columns)])
+        self.factor = ldl.Factor(
+            rows.indptr.astype(np.int64),
+            rows.indices.astype(np.int64),
+            rows.data,
+            start,
+            np.concatenate(columns),
+            np.zeros(start[-1]),
+        )
+
+    def copy(self) -> "Gram":
+        """Share the pattern, but not the values."""
+        twin = copy.copy(self)
+        twin.factor = self.factor._replace(value=np.zeros_like(self.factor.value))
+        return twin
+
+    def factorise(self, chosen: Bools, sigma: float) -> Ints:
+        """The pivots that failed; none if the smallest singular value is at least `sigma`."""
+        return ldl.factorise(self.factor, chosen, sigma**2 * (1 - 1e-9), 0.0 if sigma else SINGULAR_PIVOT)
+
+    def _unpermuted(self, vector: Floats, last: int) -> Floats:
+        ldl.back_substitute(self.factor, vector, 0, last)
+        direction = np.empty_like(vector)
+        direction[self.order] = vector
+        return direction
+
+    def weak_directions(self, chosen: Bools, sigma: float) -> Iterator[Floats]:
+        """Unit vectors u, as local as they come, with ‖A[chosen] u‖ < sigma."""
+        for pivot in self.factorise(chosen, sigma):
+            vector = np.zeros(len(self.order))
+            vector[pivot] = 1.0
+            direction = self._unpermuted(vector, pivot)
+            yield direction / np.linalg.norm(direction)
+
+    def redundancy(self, chosen: Bools) -> tuple[Bools, Bools]:
+        """The critical rows, whose loss lowers the rank, and the states that the rows leave open."""
+        failed = self.factorise(chosen, 0.0)
+        vector = np.zeros(len(self.order))
+        vector[failed] = np.random.default_rng(0).uniform(1, 2, len(failed))  # a generic null vector
+        unobservable = abs(self._unpermuted(vector, len(vector) - 1)) > 1e-7
+        return chosen & (ldl.leverages(self.factor) > 1 - 1e-9), unobservable
+
+
+class Observability:
+    """Follows "the smallest singular value is at least sigma" through single toggles of `chosen`."""
+
+    def __init__(self, gram: Gram, sigma: float, chosen: Bools) -> None:
+        self._gram, self._sigma, self._chosen = gram.copy(), sigma, chosen
+        self._work = np.zeros(len(gram.order))
+        self.reset()
+
+    def reset(self) -> None:
+        self._holds: bool | None = None
+        self._leverage = _NONE  # kept up to date only once a whole mask has been asked for
+        self._updates = 0
+
+    @property
+    def holds(self) -> bool:
+        if self._holds is None:
+            self._holds = not len(self._gram.factorise(self._chosen, self._sigma))
+        return self._holds
+
+    def toggled(self, row: int) -> None:
+        added = self._chosen[row]
+        if self._holds:
+            self._updates += 1
+            ratio = ldl.update(self._gram.factor, row, 1.0 if added else -1.0, self._work, self._leverage)
+            if not 1e-3 < ratio < 1e3 or self._updates > REFRESH_AFTER:
+                self.reset()
+        elif added:
+            self.reset()
+
+    def survives(self, row: int) -> bool:
+        """Whether the rule, which must hold, still would after toggling `row`."""
+        return (
+            not self._chosen[row]
+            or ldl.sweep(self._gram.factor, row, 0.0, self._work, _NONE) < REMOVABLE_BELOW
+        )
+
+    def survivable(self) -> Bools:
+        if not len(self._leverage):
+            self._leverage = ldl.leverages(self._gram.factor)
+        return ~self._chosen | (self._leverage < REMOVABLE_BELOW)
+
+
+def smallest_singular_value(rows: sparse.csr_array) -> float:
+    count, states = rows.shape
+    if count < states:
+        return 0.0
+    if states <= 200:
+        return float(np.linalg.svd(rows.toarray(), compute_uv=False)[-1])
+    inverse = LinearOperator(
+        (states, states), _symmetric_lu(rows.T @ rows + 1e-10 * sparse.eye_array(states)).solve
+    )
+    start = np.random.default_rng(0).normal(size=states)
+    _, vectors = eigsh(inverse, k=1, v0=start, tol=1e-7, ncv=60)
+    return float(np.linalg.norm(rows @ vectors[:, 0]))

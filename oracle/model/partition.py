@@ -1,0 +1,75 @@
+"""Algorithm 1 of the paper: the attacked, boundary and safe states and measurements of an arc."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ..types import Bools, Floats, Ints
+from .sensing import Sensing
+
+
+@dataclass(frozen=True, eq=False)
+class Partition:
+    """The seven sets, as sorted column and row numbers of the sensing matrix."""
+
+    sensing: Sensing
+    chosen: Bools | None
+    attacked_states: Ints
+    boundary_states: Ints
+    attacked: Ints
+    dependent: Ints
+    independent: Ints
+
+    # The safe sets are as large as the grid, so they are made on demand.
+    @property
+    def safe_states(self) -> Ints:
+        near = np.concatenate([self.attacked_states, self.boundary_states])
+        return np.setdiff1d(np.arange(self.sensing.matrix.shape[1]), near)
+
+    @property
+    def safe(self) -> Ints:
+        rows = np.arange(len(self.sensing.ids)) if self.chosen is None else np.flatnonzero(self.chosen)
+        return np.setdiff1d(rows, np.concatenate([self.attacked, self.dependent, self.independent]))
+
+    def blocks(self, chosen: Bools | None = None) -> tuple[Floats, Floats]:
+        """R = A[ib, X_b]ᵀ and S = A[db, X_b]ᵀ, keeping only the `chosen` rows if given."""
+
+        def block(rows: Ints) -> Floats:
+            kept = rows if chosen is None else rows[chosen[rows]]
+            return self.sensing.matrix[kept][:, self.boundary_states].toarray().T
+
+        return block(self.independent), block(self.dependent)
+
+
+def attacked_states(sensing: Sensing, arc: int) -> Ints:
+    magnitude = sensing.magnitude_state[sensing.grid.arcs[arc, 0]]
+    real = sensing.pair_state[arc // 2]
+    return np.array([magnitude, real, real + 1] if magnitude >= 0 else [real, real + 1])
+
+
+def partition(sensing: Sensing, arc: int | str, chosen: Bools | None = None) -> Partition:
+    """Partition for an arc (its number, or an id like "3->4") over the `chosen` rows, by default all."""
+    if isinstance(arc, str):
+        arc = sensing.grid.arc_number(arc)
+
+    def rows_on(states: Ints) -> Ints:
+        rows = _pattern(sensing.columns, states)
+        return rows if chosen is None else rows[chosen[rows]]
+
+    own = attacked_states(sensing, arc)
+    touching = rows_on(own)
+    matrix, inside = sensing.matrix, set(own.tolist())
+    contained = np.array(
+        [inside.issuperset(matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]]) for row in touching],
+        dtype=bool,
+    )
+    dependent = touching[~contained]
+    boundary = np.setdiff1d(_pattern(matrix, dependent), own)
+    independent = np.setdiff1d(rows_on(boundary), dependent)
+    return Partition(sensing, chosen, own, boundary, touching[contained], dependent, independent)
+
+
+def _pattern(matrix: sparse.csr_array | sparse.csc_array, lines: Ints) -> Ints:
+    found = [matrix.indices[matrix.indptr[line] : matrix.indptr[line + 1]] for line in lines]
+    return np.unique(np.concatenate([np.zeros(0, dtype=np.int64), *found]))

@@ -1,0 +1,71 @@
+"""A set of measurements, tied to the grid it was made for, and its JSON file."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from ..errors import PlacementError
+from ..files.access import PathLike
+from ..files.documents import check_document, read_json, write_document
+from ..network.grid import Grid
+from ..types import Bools
+from .sensing import Sensing, sensing_matrix
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Measurement ids. `topology` is None for a bare list, which fits any grid that has those ids."""
+
+    measurements: tuple[str, ...]
+    grid: str | None = None
+    topology: str | None = None
+    pmu: str | None = None
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.measurements)
+
+    def __len__(self) -> int:
+        return len(self.measurements)
+
+    @classmethod
+    def of(cls, sensing: Sensing, chosen: Bools) -> "Placement":
+        return cls(sensing.names(chosen), sensing.grid.name, sensing.grid.topology, sensing.pmu)
+
+    def as_dict(self) -> dict[str, Any]:
+        return {"grid": self.grid, "topology": self.topology, "pmu": self.pmu, "measurements": list(self)}
+
+    def save(self, path: PathLike) -> None:
+        write_document(path, "placement", FORMAT_VERSION, self.as_dict())
+
+
+def chosen_rows(sensing: Sensing, placement: Iterable[str] | None) -> Bools:
+    """A placement, or any list of ids, as one flag per candidate. None means all candidates."""
+    if isinstance(placement, Placement) and placement.topology not in (None, sensing.grid.topology):
+        raise PlacementError(
+            f"this placement was made for {placement.grid}, whose buses or branches differ from those of "
+            f"{sensing.grid.name}: name that grid, or solve this one"
+        )
+    return sensing.mask(sensing.ids if placement is None else placement)
+
+
+def resolve(grid: Grid, placement: Iterable[str] | None, pmu: str | None = None) -> tuple[Sensing, Bools]:
+    """The sensing matrix that a placement refers to, and its rows there."""
+    if pmu is None and isinstance(placement, Placement):
+        pmu = placement.pmu
+    sensing = sensing_matrix(grid, pmu)
+    return sensing, chosen_rows(sensing, placement)
+
+
+def read_stored_placement(path: PathLike) -> Placement:
+    """Read a placement or result in JSON, or a JSON list of ids."""
+    document = read_json(path)
+    if not isinstance(document, dict):
+        document = {"measurements": document}
+    elif "format" in document:
+        check_document(document, path, "placement", FORMAT_VERSION)
+    ids = document.get("measurements")
+    if not isinstance(ids, list) or not all(isinstance(name, str) for name in ids):
+        raise PlacementError(f'{path} holds no list of measurement ids such as ["v:1", "p:1->2"]')
+    return Placement(tuple(ids), document.get("grid"), document.get("topology"), document.get("pmu"))

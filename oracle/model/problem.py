@@ -1,0 +1,182 @@
+"""What to optimise and under which rules. The solvers and the environments share one Problem."""
+
+import hashlib
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from numbers import Integral, Real
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..errors import ProblemError
+from ..network.grid import Grid
+from ..types import Bools, Floats
+from .sensing import Sensing, sensing_matrix
+
+if TYPE_CHECKING:
+    from .cells import Cells
+    from .observability import Gram
+
+ROBUST_BELOW = 1 - 1e-6  # values of exactly 1 occur, so the margin matters
+WEIGHT_STEP = 1e-3
+MAX_WEIGHT = 1e6
+MAX_COST = 1e12
+CHOICES = {
+    "objective": ("violations", "worst"),
+    "rules": ("default", "paper"),
+    "prefer": ("most", "fewest", "cheapest"),
+    "certificate": ("local", "whole-grid"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A placement problem on one grid.
+
+    Attributes:
+        objective: "violations" minimises the weight of violated arcs (16), "worst" the largest beta (15).
+        rules: "default" asks for a smallest singular value of at least `min_singular_value`. "paper" asks
+            for (14), as many measurements as states, and a finite beta on every arc.
+        min_measurements, max_measurements: the limits of (5b).
+        required, forbidden: ids of measurements that must stay, and that cannot be had.
+        costs: cost by measurement id; 1 where not given. `budget` limits their sum.
+        weights: weight by arc id, in steps of 0.001; 1 where not given.
+        prefer: which of several optima to return: "most" or "fewest" measurements, or the "cheapest".
+        pmu: offer phasor angle differences, linearised at the "flat" or the "power-flow" voltages.
+        certificate: with "whole-grid", an arc counts as robust only if it also holds over the whole grid.
+    """
+
+    grid: Grid
+    _: KW_ONLY
+    objective: str = "violations"
+    rules: str = "default"
+    min_measurements: int | None = None
+    max_measurements: int | None = None
+    min_singular_value: float = 0.05
+    required: Collection[str] = ()
+    forbidden: Collection[str] = ()
+    costs: Mapping[str, float] = field(default_factory=dict)
+    budget: float | None = None
+    weights: Mapping[str, float] = field(default_factory=dict)
+    prefer: str = "most"
+    pmu: str | None = None
+    certificate: str = "local"
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.grid, Grid):
+            raise ProblemError("Problem takes a Grid: pass oracle.load_grid(...) of your name, file or net")
+        for name, choices in CHOICES.items():
+            if getattr(self, name) not in choices:
+                raise ProblemError(f"{name} is {getattr(self, name)!r}: choose one of {', '.join(choices)}")
+        for name in ("min_measurements", "max_measurements"):
+            count = getattr(self, name)
+            if count is not None and (not isinstance(count, Integral) or int(count) < 0):
+                raise ProblemError(f"{name} is {count!r}: give a whole number, 0 or more")
+        _check_range("min_singular_value", self.min_singular_value, 1e-5, 10)
+        if self.budget is not None:
+            _check_range("the budget", self.budget, 0, math.inf)
+        if self.objective == "worst" and self.weights:
+            raise ProblemError("arc weights apply to the objective 'violations' only: drop one of the two")
+        if self.certificate == "whole-grid" and (self.objective, self.rules) != ("violations", "default"):
+            raise ProblemError("the whole-grid certificate needs the default objective and rules")
+        for name, own in (("required", tuple), ("forbidden", tuple), ("costs", dict), ("weights", dict)):
+            if not isinstance(getattr(self, name), str):  # a copy keeps the caller's later edits out
+                object.__setattr__(self, name, own(getattr(self, name)))
+        # Reading these checks the ids and numbers now.
+        for name in ("required_rows", "available_rows", "row_costs", "arc_weights"):
+            getattr(self, name).flags.writeable = False
+        for name in self.sensing.names(self.required_rows & ~self.available_rows):
+            raise ProblemError(f"{name} is both required and forbidden: take it off one of the lists")
+
+    @cached_property
+    def sensing(self) -> Sensing:
+        return sensing_matrix(self.grid, self.pmu)
+
+    @cached_property
+    def cells(self) -> "Cells":
+        from .cells import build_cells
+
+        return build_cells(self.sensing, whole_grid=self.certificate == "whole-grid")
+
+    @cached_property
+    def gram(self) -> "Gram":
+        from .cells import check_size
+        from .observability import Gram
+
+        check_size(self.sensing)
+        return Gram(self.sensing.matrix)
+
+    @cached_property
+    def required_rows(self) -> Bools:
+        return self.sensing.mask(self.required)
+
+    @cached_property
+    def available_rows(self) -> Bools:
+        return ~self.sensing.mask(self.forbidden)
+
+    @cached_property
+    def row_costs(self) -> Floats:
+        self.sensing.mask(self.costs)
+        for name, cost in self.costs.items():
+            _check_range(f"the cost of {name}", cost, 0, MAX_COST)
+        return np.array([self.costs.get(name, 1.0) for name in self.sensing.ids], dtype=float)
+
+    @cached_property
+    def arc_weights(self) -> Floats:
+        for name, weight in self.weights.items():
+            self.grid.arc_number(name)
+            _check_range(f"the weight of {name}", weight, 0, MAX_WEIGHT)
+            if abs(weight - round(weight, 3)) > 1e-9:
+                raise ProblemError(f"the weight of {name} is {weight}: round it to three decimals")
+        return np.array([self.weights.get(name, 1.0) for name in self.grid.arc_ids], dtype=float)
+
+    @property
+    def least(self) -> int:
+        """The fewest measurements allowed. Both sets of rules need one per state."""
+        return max(self.min_measurements or 0, self.sensing.matrix.shape[1])
+
+    @property
+    def most(self) -> int:
+        candidates = len(self.sensing.ids)
+        return candidates if self.max_measurements is None else min(self.max_measurements, candidates)
+
+    @property
+    def has_limits(self) -> bool:
+        """Whether the count or the cost is capped."""
+        return self.budget is not None or self.most < len(self.sensing.ids)
+
+    @property
+    def cost_limit(self) -> float:
+        """The budget, with room for rounding in a sum of costs."""
+        return math.inf if self.budget is None else self.budget * (1 + 1e-12)
+
+    @cached_property
+    def key(self) -> str:
+        """A digest of everything that decides the optimum; names and `prefer` are not part of it."""
+        matrix = self.sensing.matrix
+        # Rounding keeps the digest the same across library versions that differ in the last bits.
+        arrays = [matrix.indptr, matrix.indices, matrix.data * 1e6, self.arc_weights / WEIGHT_STEP]
+        arrays += [self.required_rows, self.available_rows]
+        sigma = float(self.min_singular_value) if self.rules == "default" else None
+        money = None if self.budget is None else (float(self.budget), self.row_costs.tolist())
+        settings = (
+            self.objective,
+            self.rules,
+            self.certificate,
+            int(self.least),
+            int(self.most),
+            sigma,
+            money,
+        )
+        digest = hashlib.sha256(repr(settings).encode())
+        for array in arrays:
+            digest.update(np.rint(np.asarray(array, dtype=float)).astype("<i8").tobytes())
+        return digest.hexdigest()[:24]
+
+
+def _check_range(name: str, value: object, low: float, high: float) -> None:
+    if not isinstance(value, Real) or not low <= float(value) <= high:
+        span = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+        raise ProblemError(f"{name} is {value!r}: give a number {span}")

@@ -1,0 +1,61 @@
+"""What every solver returns."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from ..files.access import PathLike
+from ..files.documents import write_document
+from .placement import FORMAT_VERSION, Placement
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """A placement as the evaluator scores it, and what is proven about it.
+
+    Attributes:
+        status: "optimal" (proven), "feasible", "infeasible" (proven) or "unknown". The last two come
+            without a placement and with a `reason`.
+        score: the weight of the robust arcs, or the largest beta under the objective "worst".
+        bound: no placement has a better score.
+        robust_bound: no placement has more robust arcs.
+        preference_proven: no optimum suits the problem's `prefer` better.
+    """
+
+    status: str
+    method: str
+    objective: str
+    rules: str
+    placement: Placement | None
+    robust: int
+    arcs: int
+    robust_bound: int
+    worst: float
+    score: float
+    bound: float
+    cost: float
+    seconds: float
+    preference_proven: bool = False
+    interrupted: bool = False
+    reason: str = ""
+
+    @property
+    def measurements(self) -> tuple[str, ...]:
+        return () if self.placement is None else self.placement.measurements
+
+    @property
+    def gap(self) -> float:
+        """The distance between score and bound, as a share of the larger."""
+        larger = max(self.score, self.bound)
+        if self.placement is None or math.isinf(larger):
+            return math.inf
+        return abs(self.bound - self.score) / larger if larger else 0.0
+
+    def as_dict(self) -> dict[str, Any]:
+        figures = {name: value for name, value in vars(self).items() if name != "placement"}
+        stored = {"measurements": []} if self.placement is None else self.placement.as_dict()
+        return {**figures, "gap": self.gap, "metric": "beta", **stored}
+
+    def save(self, path: PathLike) -> None:
+        """Write a placement file that also holds the figures; `load_placement` reads it."""
+        write_document(path, "placement", FORMAT_VERSION, self.as_dict())

@@ -1,0 +1,177 @@
+"""The candidate measurements of a grid, and the sparse matrix that maps states to them."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..errors import PlacementError, ProblemError
+from ..network.grid import Grid
+from ..types import Bools, Complexes, Floats, Ints
+
+ZERO = 1e-12  # an entry under this share of its row is no entry
+OPERATING_POINTS = ("flat", "power-flow")
+
+
+class Candidate(NamedTuple):
+    id: str
+    quantity: str  # v, p, q, or a for a phasor angle difference
+    bus: int  # position of the bus where the meter stands
+    branch: int = -1  # -1 for a measurement of the bus itself
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sensing:
+    """`scales * (matrix @ state) + offsets` gives every candidate's reading in per unit.
+
+    A `v` row reads the squared magnitude, and an injection is positive into the grid.
+    """
+
+    grid: Grid
+    candidates: tuple[Candidate, ...]
+    matrix: sparse.csr_array  # rows of unit length
+    scales: Floats
+    offsets: Floats  # non-zero for angle rows only
+    magnitude_state: Ints  # per bus; -1 where no meter can stand, as no row would hold that state
+    pair_state: Ints  # per pair, the state of the real part; the imaginary part follows it
+    pmu: str | None
+
+    @cached_property
+    def ids(self) -> tuple[str, ...]:
+        return tuple(candidate.id for candidate in self.candidates)
+
+    @cached_property
+    def places(self) -> tuple[np.ndarray, Ints, Ints]:
+        """The quantity, bus and branch of every candidate, as arrays."""
+        _, quantity, bus, branch = zip(*self.candidates, strict=True)
+        return np.array(quantity), np.array(bus), np.array(branch)
+
+    @cached_property
+    def row_of(self) -> dict[str, int]:
+        return {name: row for row, name in enumerate(self.ids)}
+
+    @cached_property
+    def columns(self) -> sparse.csc_array:
+        return self.matrix.tocsc()
+
+    @cached_property
+    def state_ids(self) -> tuple[str, ...]:
+        grid = self.grid
+        magnitudes = [f"mg:{bus}" for bus, metered in zip(grid.buses, grid.metered, strict=True) if metered]
+        return (*magnitudes, *(f"{part}:{arc}" for arc in grid.arc_ids[::2] for part in ("re", "im")))
+
+    @cached_property
+    def state_buses(self) -> Ints:
+        """Per state, the two buses it belongs to (one bus twice for a magnitude)."""
+        own = np.flatnonzero(self.grid.metered)
+        return np.concatenate([np.stack([own, own], axis=1), np.repeat(self.grid.pairs, 2, axis=0)])
+
+    def state(self, voltage: Complexes) -> Floats:
+        """The state vector of the given complex bus voltages."""
+        products = voltage[self.grid.pairs[:, 0]] * voltage[self.grid.pairs[:, 1]].conj()
+        parts = np.stack([products.real, products.imag], axis=1).ravel()
+        return np.concatenate([abs(voltage[self.grid.metered]) ** 2, parts])
+
+    def mask(self, ids: Iterable[str]) -> Bools:
+        """The given measurements as one flag per candidate."""
+        if isinstance(ids, str):
+            raise PlacementError(f"expected a list of measurement ids, not the text {ids!r}")
+        chosen = np.zeros(len(self.ids), dtype=bool)
+        for name in ids:
+            if not isinstance(name, str) or name not in self.row_of:
+                raise PlacementError(self._unknown(name))
+            chosen[self.row_of[name]] = True
+        return chosen
+
+    def names(self, chosen: Bools) -> tuple[str, ...]:
+        return tuple(self.ids[row] for row in np.flatnonzero(chosen).tolist())
+
+    def _unknown(self, name: object) -> str:
+        if str(name).startswith("a:") and self.pmu is None:
+            return f"{name} is a phasor measurement: state its operating point with --pmu flat|power-flow"
+        return (
+            f"{name!r} is not a measurement of {self.grid.name}: use a list made for this grid "
+            "(`gridplace candidates GRID` lists its ids)"
+        )
+
+
+def sensing_matrix(grid: Grid, pmu: str | None = None) -> Sensing:
+    """All candidates of `grid`; with `pmu`, also angle differences linearised at that operating point."""
+    metered = np.flatnonzero(grid.metered).tolist()
+    magnitude_state = np.where(grid.metered, np.cumsum(grid.metered) - 1, -1)
+    pair_state = len(metered) + 2 * np.arange(len(grid.pairs))
+    candidates = [Candidate(f"v:{grid.buses[bus]}", "v", bus) for bus in metered]
+    rows: list[dict[int, float]] = [{state: 1.0} for state in range(len(metered))]
+
+    def add_power(place: str, bus: int, branch: int, terms: dict[int, complex]) -> None:
+        candidates.extend(Candidate(f"{quantity}:{place}", quantity, bus, branch) for quantity in "pq")
+        rows.append({state: term.real for state, term in terms.items()})
+        rows.append({state: term.imag for state, term in terms.items()})
+
+    injections = {bus: {state: complex(grid.shunts[bus]).conjugate()} for state, bus in enumerate(metered)}
+    circuits: Counter[int] = Counter()
+    for branch, (ends, y) in enumerate(
+        zip(grid.ends.tolist(), grid.admittances.conj().tolist(), strict=True)
+    ):
+        pair = int(grid.pair_of_branch[branch])
+        circuits[pair] += 1
+        suffix = f"#{circuits[pair]}" if circuits[pair] > 1 else ""
+        real = int(pair_state[pair])
+        for near, far in ((0, 1), (1, 0)):
+            bus = ends[near]
+            if bus not in injections:
+                continue
+            turn = 1j if bus == grid.pairs[pair, 0] else -1j
+            terms = {
+                int(magnitude_state[bus]): y[near][near],
+                real: y[near][far],
+                real + 1: turn * y[near][far],
+            }
+            add_power(f"{grid.buses[bus]}->{grid.buses[ends[far]]}{suffix}", bus, branch, terms)
+            for state, term in terms.items():
+                injections[bus][state] = injections[bus].get(state, 0) + term
+    branch_counts = np.bincount(grid.ends.ravel(), minlength=len(grid.buses))
+    for bus in metered:
+        if branch_counts[bus] > 1:
+            add_power(grid.buses[bus], bus, -1, injections[bus])
+
+    offsets = [0.0] * len(rows)
+    if pmu is not None:
+        voltage = _operating_point(grid, pmu)
+        first_branch = grid.first_branches.tolist()
+        for pair, (start, end) in enumerate(grid.pairs.tolist()):
+            if grid.metered[start] and grid.metered[end]:
+                product = voltage[start] * voltage[end].conjugate()
+                slope = 1 / product  # d(angle) = Im(d(product) / product)
+                candidates.append(Candidate(f"a:{grid.arc_ids[2 * pair]}", "a", start, first_branch[pair]))
+                rows.append({int(pair_state[pair]): slope.imag, int(pair_state[pair]) + 1: slope.real})
+                offsets.append(float(np.angle(product)))
+
+    matrix, scales = _unit_rows(rows, len(metered) + 2 * len(grid.pairs))
+    return Sensing(
+        grid, tuple(candidates), matrix, scales, np.array(offsets), magnitude_state, pair_state, pmu
+    )
+
+
+def _operating_point(grid: Grid, pmu: str) -> Complexes:
+    if pmu not in OPERATING_POINTS:
+        raise ProblemError(f"pmu is {pmu!r}: choose one of {', '.join(OPERATING_POINTS)}")
+    if pmu == "flat":
+        return np.ones(len(grid.buses), dtype=complex)
+    from ..network.powerflow import power_flow
+
+    return power_flow(grid)
+
+
+def _unit_rows(rows: list[dict[int, float]], states: int) -> tuple[sparse.csr_array, Floats]:
+    owner = np.repeat(np.arange(len(rows)), [len(row) for row in rows])
+    state = np.fromiter((state for row in rows for state in row), dtype=np.int64)
+    value = np.fromiter((value for row in rows for value in row.values()), dtype=float)
+    scales = np.sqrt(np.bincount(owner, value**2, len(rows)))
+    kept = abs(value) > ZERO * scales[owner]
+    entries = value[kept] / scales[owner[kept]]
+    return sparse.csr_array((entries, (owner[kept], state[kept])), shape=(len(rows), states)), scales

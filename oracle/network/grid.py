@@ -1,0 +1,137 @@
+"""A grid as the model sees it: buses, and branches with their admittances."""
+
+import hashlib
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import GridError, ProblemError
+from ..types import Bools, Complexes, Floats, Ints
+
+MAX_BUSES = 100_000
+
+
+class Element(NamedTuple):
+    """What a branch is called in the user's model, such as line 7 with sides from and to."""
+
+    table: str
+    number: int
+    sides: tuple[str, str] = ("from", "to")
+
+
+@dataclass(frozen=True, eq=False)
+class Operation:
+    """The data of a power flow, per bus and in per unit."""
+
+    power: Complexes  # generation less load
+    voltage: Complexes  # set points, and elsewhere a first guess
+    holds_magnitude: Bools
+    is_reference: Bools
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Grid:
+    """Buses and in-service branches, in per unit. Get one from `load_grid`."""
+
+    name: str
+    buses: tuple[str, ...]  # the user's own numbers
+    shunts: Complexes  # admittance to ground per bus
+    ends: Ints  # per branch, the positions in `buses` of its from and to end
+    admittances: Complexes  # per branch, [[Yff, Yft], [Ytf, Ytt]]
+    elements: tuple[Element, ...]
+    metered: Bools  # False at a point where no meter can stand, such as a transformer's star point
+    base_mva: float
+    base_kv: Floats  # per bus; 0 where the model does not say
+    operation: Operation | None = None
+    fused: dict[str, str] = field(default_factory=dict)  # bus joined by closed switches -> its name here
+    net_index: dict[str, int] | None = None  # bus -> its index in the pandapower net, if there is one
+
+    def __post_init__(self) -> None:
+        if len(self.buses) > MAX_BUSES:
+            raise GridError(f"{self.name} has {len(self.buses)} buses; the limit is {MAX_BUSES}")
+        if not len(self.ends):
+            raise GridError(f"{self.name} has no branch in service, so there is nothing to place")
+        for bus in np.flatnonzero(~np.isfinite(self.shunts)):
+            raise GridError(f"{self.name}: the shunt at bus {self.buses[bus]} is not a number; correct it")
+        unusable = ~np.isfinite(self.admittances).all(axis=(1, 2)) | (self.admittances[:, 0, 1] == 0)
+        for branch in np.flatnonzero(unusable).tolist():
+            raise GridError(
+                f"{self.name}: {self.describe(branch)} has a zero or undefined impedance or admittance; "
+                "give it a small reactance, or merge its two buses"
+            )
+        for branch in np.flatnonzero(self.ends[:, 0] == self.ends[:, 1]).tolist():
+            raise GridError(f"{self.name}: {self.describe(branch)} joins a bus to itself; remove it")
+
+    def __repr__(self) -> str:
+        return f"Grid({self.name!r}, {len(self.buses)} buses, {len(self.ends)} branches)"
+
+    def describe(self, branch: int) -> str:
+        start, end = self.ends[branch]
+        element = self.elements[branch]
+        return f"branch {self.buses[start]}-{self.buses[end]} ({element.table} {element.number})"
+
+    @cached_property
+    def pair_of_branch(self) -> Ints:
+        seen: dict[frozenset[int], int] = {}
+        return np.array([seen.setdefault(frozenset(ends), len(seen)) for ends in self.ends.tolist()])
+
+    @cached_property
+    def first_branches(self) -> Ints:
+        """Per pair, its first branch."""
+        return np.unique(self.pair_of_branch, return_index=True)[1]
+
+    @cached_property
+    def pairs(self) -> Ints:
+        """The pairs of connected buses, ordered and oriented as their first branch."""
+        return self.ends[self.first_branches]
+
+    @cached_property
+    def arcs(self) -> Ints:
+        """Tail and head of every arc. Arc 2k runs along pair k, and arc 2k + 1 against it."""
+        return np.stack([self.pairs, self.pairs[:, ::-1]], axis=1).reshape(-1, 2)
+
+    @cached_property
+    def arc_ids(self) -> tuple[str, ...]:
+        return tuple(f"{self.buses[tail]}->{self.buses[head]}" for tail, head in self.arcs.tolist())
+
+    @cached_property
+    def _arc_numbers(self) -> dict[str, int]:
+        return {name: arc for arc, name in enumerate(self.arc_ids)}
+
+    def arc_number(self, name: str) -> int:
+        if name not in self._arc_numbers:
+            raise ProblemError(f"{name!r} is not an arc of {self.name}; write it like {self.arc_ids[0]!r}")
+        return self._arc_numbers[name]
+
+    @cached_property
+    def topology(self) -> str:
+        """A digest of which buses are connected how often; it ignores order and admittances."""
+        links = sorted(sorted((self.buses[start], self.buses[end])) for start, end in self.ends.tolist())
+        return hashlib.sha256(repr(links).encode()).hexdigest()[:16]
+
+
+def pi_admittances(series: ArrayLike, charging: ArrayLike, tap: ArrayLike = 1.0) -> Complexes:
+    """MATPOWER's π model: half the charging at each end, and the complex tap at the from end."""
+    y, b, t = np.broadcast_arrays(np.asarray(series, dtype=complex), np.asarray(charging), np.asarray(tap))
+    own = y + 0.5j * b
+    return np.stack([own / abs(t) ** 2, -y / np.conj(t), -y / t, own], axis=-1).reshape(-1, 2, 2)
+
+
+def plain_grid(name: str, ends: ArrayLike, admittances: Complexes, shunts: ArrayLike = 0.0) -> Grid:
+    """A grid from branch ends alone, given as positions; its buses are numbered from 1."""
+    positions = np.asarray(ends, dtype=np.int64)
+    count = int(positions.max()) + 1
+    return Grid(
+        name=name,
+        buses=tuple(str(bus + 1) for bus in range(count)),
+        shunts=np.zeros(count, dtype=complex) + np.asarray(shunts),
+        ends=positions,
+        admittances=admittances,
+        elements=tuple(Element("branch", row + 1) for row in range(len(positions))),
+        metered=np.ones(count, dtype=bool),
+        base_mva=100.0,
+        base_kv=np.zeros(count),
+    )

@@ -1,0 +1,42 @@
+"""Connected regions of a grid, and the grid that a region makes on its own."""
+
+import dataclasses
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
+
+from ..types import Bools
+from .grid import Grid
+
+
+def adjacency(grid: Grid) -> sparse.csr_array:
+    size = len(grid.buses)
+    return sparse.csr_array(
+        (np.ones(len(grid.arcs)), tuple(grid.arcs.T.astype(np.int32))), shape=(size, size)
+    )
+
+
+def nearest_buses(grid: Grid, centre: int, count: int) -> Bools:
+    """The `count` buses nearest to `centre`, or all of its island."""
+    region = np.zeros(len(grid.buses), dtype=bool)
+    region[breadth_first_order(adjacency(grid), centre, return_predecessors=False)[:count]] = True
+    return region
+
+
+def subgrid(grid: Grid, branches: Bools, name: str) -> Grid:
+    """The given branches with their buses, which keep their numbers."""
+    buses, ends = np.unique(grid.ends[branches].ravel(), return_inverse=True)
+    return dataclasses.replace(
+        grid,
+        name=name,
+        buses=tuple(grid.buses[bus] for bus in buses),
+        shunts=grid.shunts[buses],
+        ends=ends.reshape(-1, 2),
+        admittances=grid.admittances[branches],
+        elements=tuple(grid.elements[branch] for branch in np.flatnonzero(branches)),
+        metered=grid.metered[buses],
+        base_kv=grid.base_kv[buses],
+        operation=None,
+        fused={},
+    )

@@ -1,0 +1,51 @@
+"""The state of a search that another thread may read at any time: the best placement and the bound."""
+
+import math
+import time
+
+from ..evaluation.evaluator import Evaluator
+from ..model.problem import Problem
+from ..types import Bools
+
+GRACE_SECONDS = 2.0  # how long to wait for a search that is past its deadline
+WORST_TOLERANCE = 1e-6  # relative; the largest beta is proven to this precision
+
+
+class Incumbent:
+    def __init__(self, problem: Problem, deadline: float = math.inf) -> None:
+        self.problem, self.deadline = problem, deadline
+        self.chosen: Bools | None = None
+        self.loss = self.preference = math.inf
+        self.least_loss = 0.0
+        self.preference_proven = False
+        self.conflict = ""  # why no placement exists, once that is proven
+
+    def check_time(self) -> None:
+        if time.monotonic() > self.deadline:
+            raise TimeoutError
+
+    @property
+    def proven(self) -> bool:
+        slack = WORST_TOLERANCE * self.least_loss if self.problem.objective == "worst" else 0.0
+        return self.preference < math.inf and self.loss <= self.least_loss + slack + 1e-9
+
+    def as_score(self, loss: float) -> float:
+        if self.problem.objective == "worst":
+            return loss
+        return round(float(self.problem.arc_weights.sum()) - loss, 3)
+
+    def offer(self, evaluator: Evaluator) -> bool:
+        """Keep the evaluator's placement if it is feasible and better."""
+        if not evaluator.feasible:
+            return False
+        if self.chosen is None:
+            self.chosen = evaluator.chosen  # even if time runs out while it is scored
+        loss, prefer = evaluator.loss, self.problem.prefer
+        preference = (
+            evaluator.cost if prefer == "cheapest" else evaluator.count * (-1 if prefer == "most" else 1)
+        )
+        is_tied = math.isclose(loss, self.loss, rel_tol=2e-7 if self.problem.objective == "worst" else 1e-15)
+        if not (preference < self.preference if is_tied else loss < self.loss):
+            return False
+        self.chosen, self.loss, self.preference = evaluator.chosen, loss, preference
+        return True

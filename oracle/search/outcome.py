@@ -1,0 +1,15 @@
+"""What a search hands back before the evaluator scores it."""
+
+from dataclasses import dataclass
+
+from ..types import Bools
+
+
+@dataclass
+class Outcome:
+    chosen: Bools | None
+    bound: float  # upper bound on the weight of robust arcs, or lower bound on the worst beta
+    infeasible: bool = False
+    interrupted: bool = False
+    preference_proven: bool = False
+    reason: str = ""

@@ -1,0 +1,64 @@
+"""Turns what a search found into a Result. The status comes from the evaluator, never from the search."""
+
+import math
+import time
+
+import numpy as np
+
+from ..evaluation.evaluator import Evaluator
+from ..model.problem import Problem
+from ..model.result import Result
+from .incumbent import WORST_TOLERANCE
+from .outcome import Outcome
+
+
+def trivial_bound(problem: Problem) -> float:
+    return 0.0 if problem.objective == "worst" else round(float(problem.arc_weights.sum()), 3)
+
+
+def score_outcome(problem: Problem, outcome: Outcome, method: str, started: float) -> Result:
+    """`started` is when the search began, on time.monotonic()."""
+    is_worst, arcs, bound = problem.objective == "worst", len(problem.grid.arcs), outcome.bound
+    status, reason, placement = "infeasible" if outcome.infeasible else "unknown", outcome.reason, None
+    robust, worst, cost, score = 0, math.inf, 0.0, math.inf if is_worst else 0.0
+    evaluator = None if outcome.chosen is None else Evaluator(problem, outcome.chosen)
+    if evaluator and evaluator.feasible:
+        placement, robust, cost, worst = (
+            evaluator.placement,
+            evaluator.robust,
+            evaluator.cost,
+            evaluator.worst,
+        )
+        score = worst if is_worst else round(trivial_bound(problem) - evaluator.loss, 3)
+        slack = 2 * WORST_TOLERANCE * max(min(bound, 1e9), 1e-3) if is_worst else 1e-6
+        if score == bound or abs(score - bound) <= slack:
+            status, bound = "optimal", score
+        elif (score < bound) == is_worst:
+            status, bound = "feasible", trivial_bound(problem)  # a bound that a placement beats is no bound
+        else:
+            status = "feasible"
+    elif status == "unknown" and not reason:
+        reason = "no placement that keeps the rules was found: allow more time, or loosen the limits"
+    lightest_first = np.cumsum(np.sort(problem.arc_weights))
+    return Result(
+        status=status,
+        method=method,
+        objective=problem.objective,
+        rules=problem.rules,
+        placement=placement,
+        robust=robust,
+        arcs=arcs,
+        robust_bound=0
+        if outcome.infeasible
+        else arcs
+        if is_worst
+        else int((lightest_first <= bound + 1e-4).sum()),
+        worst=worst,
+        score=score,
+        bound=bound,
+        cost=cost,
+        seconds=time.monotonic() - started,
+        preference_proven=outcome.preference_proven and status == "optimal",
+        interrupted=outcome.interrupted,
+        reason=reason,
+    )

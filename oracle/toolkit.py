@@ -1,0 +1,65 @@
+"""All that `envs` and `agents` may use of the oracle beyond its public names. It is not public itself."""
+
+from .errors import import_extra
+from .evaluation.probe import Probe
+from .files.access import PathLike, atomic_path, check_writable, make_folder, read_bytes
+from .files.documents import check_document, read_document, to_json, write_document
+from .files.tables import write_table
+from .model.measures import beta
+from .model.problem import ROBUST_BELOW
+from .network.grid import Element, pi_admittances, plain_grid
+from .network.regions import adjacency, subgrid
+from .progress import progress_bar
+from .report.charts import chart
+from .report.plot import plot_pixels
+from .search.incumbent import GRACE_SECONDS, Incumbent
+from .search.local import anneal, fit_limits, thin_at_random
+from .search.outcome import Outcome
+from .search.scoring import score_outcome, trivial_bound
+from .search.starts import full_placement, oriented_placement
+from .solving import check_request, conflict_result, load_kernels, watcher
+from .types import Bools, Floats
+from .workers import on_processes, run_jobs
+
+__all__ = [
+    "GRACE_SECONDS",
+    "ROBUST_BELOW",
+    "Bools",
+    "Element",
+    "Floats",
+    "Incumbent",
+    "Outcome",
+    "PathLike",
+    "Probe",
+    "adjacency",
+    "anneal",
+    "atomic_path",
+    "beta",
+    "chart",
+    "check_document",
+    "check_request",
+    "check_writable",
+    "conflict_result",
+    "fit_limits",
+    "full_placement",
+    "import_extra",
+    "load_kernels",
+    "make_folder",
+    "on_processes",
+    "oriented_placement",
+    "pi_admittances",
+    "plain_grid",
+    "plot_pixels",
+    "progress_bar",
+    "read_bytes",
+    "read_document",
+    "run_jobs",
+    "score_outcome",
+    "subgrid",
+    "thin_at_random",
+    "to_json",
+    "trivial_bound",
+    "watcher",
+    "write_document",
+    "write_table",
+]
