@@ -10,7 +10,7 @@ import numpy as np
 from scipy.io import loadmat
 
 from ..errors import GridError
-from .matpower import FIELDS, Case
+from .matpower import FIELDS, NAME_FIELDS, Case
 
 MAX_UNPACKED_BYTES = 2**30
 _HEADER_BYTES, _COMPRESSED = 128, 15
@@ -55,4 +55,12 @@ def read_mat(content: bytes, source: str) -> Case:
             if value.ndim != 2 or value.dtype.kind not in "fiuc" or value.imag.any():
                 raise GridError(f"{source}: mpc.{name} is not a full matrix of real numbers; correct it")
             matrices[name] = value.real.astype(float)
-    return Case(source, matrices)
+    return Case(
+        source, matrices, texts={name: _texts(fields[name]) for name in NAME_FIELDS if name in fields}
+    )
+
+
+def _texts(value: Any) -> list[str]:
+    """The strings of a cell array or of a matrix of characters."""
+    cells = [np.ravel(cell) for cell in np.ravel(value)]
+    return [str(cell[0]) if cell.size and cell.dtype.kind == "U" else "" for cell in cells]

@@ -1,5 +1,6 @@
 """From the matrices of a MATPOWER case to a Grid."""
 
+import warnings
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -7,9 +8,10 @@ import numpy as np
 from ..errors import GridError
 from ..network.grid import Element, Grid, Operation, pi_admittances
 from ..types import Bools, Floats, Ints
-from .tidy import without_isolated_buses
+from .tidy import clean_name, with_unattached, without_isolated_buses
 
-FIELDS = ("baseMVA", "bus", "branch", "gen")
+FIELDS = ("baseMVA", "bus", "branch", "gen", "dcline")
+NAME_FIELDS = ("bus_name", "branch_name")
 BUS_I, BUS_TYPE, PD, QD, GS, BS, VM, VA, BASE_KV = 0, 1, 2, 3, 4, 5, 7, 8, 9
 F_BUS, T_BUS, BR_R, BR_X, BR_B, TAP, SHIFT, BR_STATUS = 0, 1, 2, 3, 4, 8, 9, 10
 GEN_BUS, PG, QG, VG, GEN_STATUS = 0, 1, 2, 5, 7
@@ -21,6 +23,17 @@ class Case:
     source: str
     matrices: dict[str, Floats]
     lines: dict[str, list[int]] = field(default_factory=dict)  # per matrix, the line of each row
+    texts: dict[str, list[str]] = field(default_factory=dict)
+
+    def names(self, matrix: str) -> list[str]:
+        """One name per row, empty where there is none."""
+        names, rows = self.texts.get(f"{matrix}_name", []), len(self.matrices[matrix])
+        if names and len(names) != rows:
+            warnings.warn(
+                f"{self.source}: mpc.{matrix}_name is ignored, as it has {len(names)} names for {rows} rows",
+                stacklevel=2,
+            )
+        return [clean_name(name) for name in names] if len(names) == rows else [""] * rows
 
     def matrix(self, name: str, columns: int) -> Floats:
         matrix = self.matrices.get(name)
@@ -59,12 +72,13 @@ def case_grid(case: Case, name: str) -> Grid:
     switched_off = bus[:, BUS_TYPE] == ISOLATED
     live = np.flatnonzero((branch[:, BR_STATUS] == 1) & ~switched_off[ends].any(axis=1))
     branch = branch[live]
+    buses = tuple(str(int(number)) for number in position)
     with np.errstate(all="ignore"):  # Grid names a branch whose admittance is undefined
         tap = np.where(branch[:, TAP] == 0, 1, branch[:, TAP]) * np.exp(1j * np.radians(branch[:, SHIFT]))
         admittances = pi_admittances(1 / (branch[:, BR_R] + 1j * branch[:, BR_X]), branch[:, BR_B], tap)
         grid = Grid(
             name=name,
-            buses=tuple(str(int(number)) for number in position),
+            buses=buses,
             shunts=np.asarray(bus[:, GS] + 1j * bus[:, BS], dtype=complex) / base_mva,
             ends=ends[live],
             admittances=admittances,
@@ -73,7 +87,14 @@ def case_grid(case: Case, name: str) -> Grid:
             base_mva=base_mva,
             base_kv=np.nan_to_num(bus[:, BASE_KV]),
             operation=_operation(case, position, base_mva),
+            bus_names={bus: text for bus, text in zip(buses, case.names("bus"), strict=True) if text},
+            element_names={("branch", row): text for row, text in enumerate(case.names("branch"), 1) if text},
         )
+    loaded = (bus[:, PD] != 0) | (bus[:, QD] != 0)
+    attached = loaded | (bus[:, BUS_TYPE] != PQ)
+    for table, columns in (("gen", 1), ("dcline", 2)):
+        attached |= np.isin(bus[:, BUS_I], case.matrices.get(table, bus[:0])[:, :columns])
+    grid = with_unattached(grid, attached, loaded)
     return without_isolated_buses(grid, expected=switched_off)
 
 

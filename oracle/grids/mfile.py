@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import GridError
 from ..types import Floats
-from .matpower import FIELDS, Case
+from .matpower import FIELDS, NAME_FIELDS, Case
 from .mexpression import MAX_ENTRIES, NAME, NotUnderstood, evaluate, lookup, subscripts
 from .mstatements import CONTINUED, count_lines, statements
 
@@ -24,6 +24,7 @@ _ASSIGNMENT = re.compile(rf"(?:({NAME})\s*([({{][^=]*)?|\[([^]=]*)\]\s*)=(?!=)\s
 _HARMLESS = re.compile(r"(disp|fprintf|warning)\s*\(.*\)|clc|format [a-z ]+", re.DOTALL)
 _RUNS_TEXT = re.compile(r"\b(eval|evalc|evalin|assignin|feval)\b")
 _PLAIN_ROW = re.compile(r"[-+.\deE\s,]*", re.ASCII)
+_STRING = re.compile(r'"(\d{1,9})"')
 _BLOCKS = ("if", "for", "parfor", "while", "switch", "try")
 _ENDS = ("end", "endif", "endfor", "endwhile", "endswitch", "end_try_catch", "endfunction")
 MAX_HELD_ENTRIES = 3 * MAX_ENTRIES
@@ -38,7 +39,9 @@ def read_m(text: str, source: str) -> Case:
             raise reader.refusal(line, statement, reason) from None
     names = {field: reader.prefix + field for field in FIELDS if reader.prefix + field in reader.variables}
     matrices = {field: lookup(name, reader.variables) for field, name in names.items()}
-    return Case(source, matrices, {field: reader.lines.get(name, []) for field, name in names.items()})
+    lines = {field: reader.lines.get(name, []) for field, name in names.items()}
+    texts = {field: reader.texts.get(reader.prefix + field, []) for field in NAME_FIELDS}
+    return Case(source, matrices, lines, texts)
 
 
 def _constants(function: str) -> dict[str, Floats]:
@@ -56,20 +59,25 @@ class _Reader:
         self.prefix = "mpc."
         self.variables: dict[str, Floats | NotUnderstood] = {}
         self.lines: dict[str, list[int]] = {}  # the line of each row, for matrices written out in full
+        self.strings: list[str] = []
+        self.texts: dict[str, list[str]] = {}  # the variables that are lists of strings
         self.held = 0
 
     def refusal(self, line: int, statement: str, reason: object) -> GridError:
-        shown = " ".join(statement[:200].split())
+        shown = _STRING.sub(lambda found: repr(self.string(found[1])), " ".join(statement[:200].split()))
         shown = shown if len(shown) <= 60 else shown[:57] + "..."
         return GridError(
             f"{self.source}, line {line}: cannot follow {shown!r} ({reason}); gridplace runs no code, so "
             "correct it, or write the case out as plain numbers with MATPOWER's savecase"
         )
 
+    def string(self, position: str) -> str:
+        return self.strings[int(position)] if int(position) < len(self.strings) else ""
+
     def reached(self, text: str) -> Iterator[tuple[int, str]]:
         """The statements of the first function that its `if` conditions let through."""
         blocks: list[str] = []  # per open block: "taken", "waiting" for a true condition, or "over"
-        for count, (line, statement) in enumerate(statements(text, self.source)):
+        for count, (line, statement) in enumerate(statements(text, self.source, self.strings)):
             found = re.match(r"\w*", statement)
             word = found[0] if found else ""
             rest = statement[len(word) :].strip()
@@ -146,6 +154,9 @@ class _Reader:
             ):
                 raise NotUnderstood("it replaces the whole case")
             return
+        self.texts.pop(name, None)
+        if not index and re.fullmatch(r"[{[][\s,;]*[]}]'?", _STRING.sub("", text)) and '"' in text:
+            self.texts[name] = [self.string(position) for position in _STRING.findall(text)]
         if index:
             value = lookup(name, self.variables).copy()
             where, new = subscripts(index.strip(), value, self.variables), evaluate(text, self.variables)

@@ -7,7 +7,7 @@ from ..errors import GridError
 
 CONTINUED = "\v"  # stands for `...` and its line end: a space to the parser, a line to the line count
 # A quote straight after a name or a bracket transposes; elsewhere it opens a string.
-_STRING_OR_REST = re.compile(r"""(?<![\w)\]}.'])'(?:[^']|'')*'|"[^"]*"|[%#].*|\.\.\..*""")
+_STRING_OR_REST = re.compile(r"""(?<![\w)\]}.'])'(?:[^']|'')*'|"(?:[^"]|"")*"|[%#].*|\.\.\..*""")
 _SPECIAL = re.compile(r"""['"%#]|\.\.\.""")
 _BRACKET = re.compile(r"[][(){}]")
 _BRACKET_OR_END = re.compile(r"[][(){};,\n]")
@@ -18,8 +18,16 @@ def count_lines(code: str) -> int:
     return code.count("\n") + code.count(CONTINUED)
 
 
-def _code(text: str) -> str:
-    """The text without comments, and with every string emptied."""
+def _code(text: str, strings: list[str]) -> str:
+    """The text without comments. Each string moves to `strings`, and leaves its position there in quotes."""
+
+    def replacement(found: re.Match[str]) -> str:
+        quote = found[0][0]
+        if quote not in "'\"":
+            return ""
+        strings.append(found[0][1:-1].replace(quote * 2, quote))
+        return f'"{len(strings) - 1}"'
+
     lines, comment_depth = [], 0
     for line in text.translate(_PLAIN).split("\n"):
         ending = "\n"
@@ -31,13 +39,13 @@ def _code(text: str) -> str:
                 line = ""
             if any(found.startswith("...") for found in _STRING_OR_REST.findall(line)):
                 ending = CONTINUED
-            line = _STRING_OR_REST.sub(lambda found: '""' if found[0][0] in "'\"" else "", line)
+            line = _STRING_OR_REST.sub(replacement, line)
         lines.append(line + ending)
     return "".join(lines) + "\n"
 
 
-def statements(text: str, source: str) -> Iterator[tuple[int, str]]:
-    code = _code(text)
+def statements(text: str, source: str, strings: list[str]) -> Iterator[tuple[int, str]]:
+    code = _code(text, strings)
     start = at = depth = 0
     line = 1
     while found := (_BRACKET if depth else _BRACKET_OR_END).search(code, at):

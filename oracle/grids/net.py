@@ -11,9 +11,10 @@ from ..network.grid import Grid
 from ..types import Bools, Complexes
 from .netcheck import SWITCHED, check_net
 from .netflow import needs_solving, set_points, solved_operation
+from .netlabels import attachments, bus_names, coordinates, element_names
 from .ppc import PerUnit, per_unit
 from .quiet import quiet
-from .tidy import without_isolated_buses
+from .tidy import with_unattached, without_isolated_buses
 
 
 def net_grid(original: Any, name: str, *, numbers_in_names: bool = False) -> Grid:
@@ -29,6 +30,7 @@ def net_grid(original: Any, name: str, *, numbers_in_names: bool = False) -> Gri
         live = np.zeros(len(buses), dtype=bool)
         live[data.node_of[net.bus.index[net.bus.in_service]]] = True
         kept, shunts = _closed_branches(net, data, live | ~metered, name)
+        bus_of = {bus: buses[data.node_of[bus]] for bus in label_of}
         grid = Grid(
             name=name,
             buses=buses,
@@ -41,7 +43,11 @@ def net_grid(original: Any, name: str, *, numbers_in_names: bool = False) -> Gri
             base_kv=data.base_kv,
             fused=fused,
             net_index={label: bus for bus, label in label_of.items()},
+            bus_names=bus_names(net, bus_of),
+            element_names=element_names(net, data.elements),
+            coordinates=coordinates(net, bus_of),
         )
+        grid = with_unattached(grid, *attachments(net, data.node_of, len(buses)))
         operation = set_points(net, data)
         if solvable is not None and operation is not None:
             operation = solved_operation(solvable, data, grid, operation)

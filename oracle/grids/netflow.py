@@ -1,5 +1,6 @@
 """The power-flow data of a pandapower net."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -19,15 +20,25 @@ def set_points(net: Any, data: PerUnit) -> Operation | None:
     power = -data.demand
     np.add.at(power, at_gens, (gens.p_mw * gens.scaling).to_numpy(dtype=float) / net.sn_mva)
     nodes = np.arange(len(power))
-    holds = np.isin(nodes, [*at_gens, *at_feeds])
-    reference = np.isin(nodes, [*at_gens[gens.slack.to_numpy(dtype=bool)], *at_feeds])
+    forming = {data.node_of[bus]: value for bus, value in _slack_converters(net) if bus in live}
+    holds = np.isin(nodes, [*at_gens, *at_feeds, *forming])
+    reference = np.isin(nodes, [*at_gens[gens.slack.to_numpy(dtype=bool)], *at_feeds, *forming])
     if not reference.any():
         return None
     magnitude, angle = np.ones(len(power)), np.zeros(len(power))
+    magnitude[list(forming)] = list(forming.values())
     magnitude[at_gens], magnitude[at_feeds] = gens.vm_pu, feeds.vm_pu
     magnitude[~holds] = magnitude[holds].mean()
     angle[at_feeds] = np.radians(feeds.va_degree.to_numpy(dtype=float))
     return Operation(power, magnitude * np.exp(1j * angle), holds, reference)
+
+
+def _slack_converters(net: Any) -> Iterator[tuple[int, float]]:
+    """The bus and voltage set point of each converter that is the reference of its island."""
+    for name in _REGULATED:
+        if name in net and "control_mode_ac" in net[name]:
+            table = net[name][net[name].in_service.astype(bool) & (net[name].control_mode_ac == "slack")]
+            yield from zip(table.bus.tolist(), table.control_value_ac.tolist(), strict=True)
 
 
 def needs_solving(net: Any) -> bool:

@@ -48,7 +48,7 @@ class Grid:
     operation: Operation | None = None
     fused: dict[str, str] = field(default_factory=dict)  # bus joined by closed switches -> its name here
     net_index: dict[str, int] | None = None  # bus -> its index in the pandapower net, if there is one
-    unattached: frozenset[str] = frozenset()  # buses with nothing attached: their injection is known to be 0
+    unattached: frozenset[str] = frozenset()  # metered buses with nothing attached: they inject 0
     bus_names: dict[str, str] = field(default_factory=dict)  # where the user's model has them
     element_names: dict[tuple[str, int], str] = field(default_factory=dict)  # by table and number
     coordinates: dict[str, tuple[float, float]] = field(default_factory=dict)  # by bus: east and north

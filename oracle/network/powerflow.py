@@ -2,22 +2,16 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from ..errors import GridError
 from ..types import Bools, Complexes, Floats, Ints
 from .grid import Grid, Operation
-from .regions import adjacency
+from .regions import islands
 
 MAX_ITERATIONS = 30
 TOLERANCE = 1e-11  # on the last step, in per unit and radians
 STALLED = 1e-8  # under this, a step that no longer shrinks is rounding
-
-
-def islands(grid: Grid) -> Ints:
-    """Per bus, the number of its island."""
-    return connected_components(adjacency(grid), directed=False)[1].astype(np.int64)
 
 
 def bus_admittances(grid: Grid) -> sparse.csr_array:

@@ -4,9 +4,9 @@ import dataclasses
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from ..types import Bools
+from ..types import Bools, Ints
 from .grid import Grid
 
 
@@ -15,6 +15,11 @@ def adjacency(grid: Grid) -> sparse.csr_array:
     return sparse.csr_array(
         (np.ones(len(grid.arcs)), tuple(grid.arcs.T.astype(np.int32))), shape=(size, size)
     )
+
+
+def islands(grid: Grid) -> Ints:
+    """Per bus, the number of its island."""
+    return connected_components(adjacency(grid), directed=False)[1].astype(np.int64)
 
 
 def nearest_buses(grid: Grid, centre: int, count: int) -> Bools:
@@ -27,7 +32,9 @@ def nearest_buses(grid: Grid, centre: int, count: int) -> Bools:
 def subgrid(grid: Grid, branches: Bools, name: str) -> Grid:
     """The given branches with their buses, which keep their numbers."""
     buses, ends = np.unique(grid.ends[branches].ravel(), return_inverse=True)
-    return dataclasses.replace(
+    # Where a branch is cut off, its flow becomes an injection.
+    cut = {grid.buses[bus] for bus in grid.ends[~branches].ravel().tolist()}
+    part = dataclasses.replace(
         grid,
         name=name,
         buses=tuple(grid.buses[bus] for bus in buses),
@@ -39,4 +46,18 @@ def subgrid(grid: Grid, branches: Bools, name: str) -> Grid:
         base_kv=grid.base_kv[buses],
         operation=None,
         fused={},
+        unattached=grid.unattached - cut,
+    )
+    return labels_within(part)
+
+
+def labels_within(grid: Grid) -> Grid:
+    """Without what it says of buses and branches that it does not have."""
+    buses, elements = set(grid.buses), {element[:2] for element in grid.elements}
+    return dataclasses.replace(
+        grid,
+        unattached=grid.unattached & buses,
+        bus_names={bus: name for bus, name in grid.bus_names.items() if bus in buses},
+        element_names={key: name for key, name in grid.element_names.items() if key in elements},
+        coordinates={bus: point for bus, point in grid.coordinates.items() if bus in buses},
     )

@@ -61,3 +61,25 @@ def test_what_has_no_power_flow_says_why():
         power_flow(operated([(0, 1)], [0, np.nan], [0]))
     with pytest.raises(GridError, match="no loads"):
         power_flow(load_grid("four_bus"))
+
+
+def test_a_converter_in_slack_mode_is_a_reference():
+    net = pp.create_empty_network()
+    pp.create_buses(net, 4, 110)
+    pp.create_ext_grid(net, 0)
+    pp.create_load(net, 3, 10, 2)
+    for first in (0, 2):
+        pp.create_line(net, first, first + 1, 10, "149-AL1/24-ST1A 110.0")
+        pp.create_bus_dc(net, 110)
+    pp.create_line_dc_from_parameters(net, 0, 1, 10, 0.1, 1)
+    for bus, ac, value, dc, set_dc in ((1, "q_mvar", 0, "vm_pu", 1), (2, "slack", 1.01, "p_mw", 0)):
+        modes = {"control_mode_ac": ac, "control_mode_dc": dc}
+        pp.create_vsc(
+            net, bus, bus - 1, 0.1, 5, 0.15, control_value_ac=value, control_value_dc=set_dc, **modes
+        )
+    grid = load_grid(net)
+    pp.runpp(net, numba=False)
+    assert grid.operation.is_reference.tolist() == [True, False, True, False]
+    assert not grid.unattached
+    expected = net.res_bus.vm_pu * np.exp(1j * np.radians(net.res_bus.va_degree))
+    assert abs(power_flow(grid) - expected).max() < 1e-8

@@ -60,7 +60,7 @@ def test_encodings_and_line_ends(load, ring, encoding, ending):
     "extra",
     [
         "%{\nmpc.baseMVA = 1;\n%}",
-        "mpc.bus_name = {\n'50% [';\n'it''s ...';\n};",
+        "mpc.bus_name = {\n'50% [';\n'it''s ...';\n'';'}'};",
         "x = unknown(3); mpc.gencost = x';",
         "fixed = 0;\nif fixed\n for k = 1:3\n mpc.bus(k, 3) = rand;\n end\nend",
         "if 0\nmpc.baseMVA = 1;\nelseif 1\nmpc.baseMVA = 10;\nelse\nmpc.baseMVA = 2;\nend",
