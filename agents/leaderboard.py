@@ -85,24 +85,8 @@ class Leaderboard:
 
     def save(self, folder: PathLike) -> None:
         """Write leaderboard.json, .csv and .png into `folder`."""
-        stem = make_folder(folder) / "leaderboard"
-        write_document(f"{stem}.json", "leaderboard", FORMAT_VERSION, self.as_dict())
-        rows = self.rows()
-        write_table(f"{stem}.csv", list(rows[0]) if rows else [], [list(row.values()) for row in rows])
-        with chart(f"{stem}.png") as axes:
-            for entry, marker in zip(self.summary(), cycle("osD^vPX*"), strict=False):
-                own = [row for row in rows if row["agent"] == entry["agent"]]
-                seconds, shares = [row["seconds"] for row in own], [100 - 100 * row["gap"] for row in own]
-                axes.plot(seconds, shares, marker, alpha=0.8, label=f"{entry['agent']}: {entry['share']:.1%}")
-            axes.set(
-                xscale="log",
-                xlabel="seconds (one mark per grid)",
-                ylabel="robust arcs (beta), % of the optimum",
-            )
-            axes.xaxis.set_major_formatter("{x:g}")  # plain numbers, as names must not be read as mathematics
-            axes.xaxis.set_minor_formatter(lambda *_: "")
-            if rows:
-                axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), title="mean")
+        for suffix in ("json", "csv", "png"):
+            write_leaderboard(self, make_folder(folder) / f"leaderboard.{suffix}")
 
     @classmethod
     def load(cls, path: PathLike) -> "Leaderboard":
@@ -112,3 +96,32 @@ class Leaderboard:
             return cls([Run(**run) for run in document["runs"]], document["interrupted"])
         except (KeyError, TypeError) as error:
             raise FileError(f"{path} is damaged: evaluate again") from error
+
+
+def write_leaderboard(board: Leaderboard, path: PathLike) -> None:
+    """Write one of the three files, by the suffix."""
+    if str(path).endswith(".json"):
+        write_document(path, "leaderboard", FORMAT_VERSION, board.as_dict())
+    elif str(path).endswith(".csv"):
+        rows = board.rows()
+        write_table(path, list(rows[0]) if rows else [], [list(row.values()) for row in rows])
+    else:
+        _draw(board, path)
+
+
+def _draw(board: Leaderboard, path: PathLike) -> None:
+    rows = board.rows()
+    with chart(path) as axes:
+        for entry, marker in zip(board.summary(), cycle("osD^vPX*"), strict=False):
+            own = [row for row in rows if row["agent"] == entry["agent"]]
+            seconds, shares = [row["seconds"] for row in own], [100 - 100 * row["gap"] for row in own]
+            axes.plot(seconds, shares, marker, alpha=0.8, label=f"{entry['agent']}: {entry['share']:.1%}")
+        axes.set(
+            xscale="log",
+            xlabel="seconds (one mark per grid)",
+            ylabel="robust arcs (beta), % of the optimum",
+        )
+        axes.xaxis.set_major_formatter("{x:g}")  # plain numbers, as names must not be read as mathematics
+        axes.xaxis.set_minor_formatter(lambda *_: "")
+        if rows:
+            axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), title="mean")

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ._output import INTERRUPTED
+from ._signals import stopping_as_interrupt
 
 
 class _Parser(argparse.ArgumentParser):
@@ -52,14 +53,17 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     args = build_parser().parse_args(argv)
-    try:
-        return _run(args)
-    except KeyboardInterrupt:
-        print("gridplace: interrupted", file=sys.stderr)
-        return INTERRUPTED
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails again
-        return 1
+    with stopping_as_interrupt() as received:
+        try:
+            code = _run(args)
+            sys.stdout.flush()
+        except KeyboardInterrupt:
+            print("gridplace: interrupted", file=sys.stderr)
+            code = INTERRUPTED
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails again
+            code = 1
+    return 128 + received[0] if received and code == INTERRUPTED else code
 
 
 def _run(args: argparse.Namespace) -> int:

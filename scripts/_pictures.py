@@ -3,6 +3,9 @@
 import argparse
 from typing import TYPE_CHECKING
 
+from ._overwrite import PLOT, REPORT, check_overwrite
+from ._saving import Saver
+
 if TYPE_CHECKING:
     from gridplace.oracle import Audit, Grid, Result
 
@@ -15,17 +18,20 @@ def add_pictures(parser: argparse._ActionsContainer) -> None:
 def check_pictures(args: argparse.Namespace, grid: "Grid") -> None:
     from gridplace.oracle.report import check_report
 
-    for kind in ("report", "plot"):
-        if getattr(args, kind):
-            check_report(grid, getattr(args, kind), kind=kind)
+    for flag, kind in (("report", REPORT), ("plot", PLOT)):
+        if getattr(args, flag):
+            check_report(grid, getattr(args, flag), kind=flag)
+            check_overwrite(getattr(args, flag), kind, args.force)
 
 
 def write_pictures(
-    args: argparse.Namespace, after: "Audit", before: "Audit | None", result: "Result | None" = None
+    args: argparse.Namespace,
+    saver: Saver,
+    after: "Audit",
+    before: "Audit | None",
+    result: "Result | None" = None,
 ) -> None:
     from gridplace.oracle.report import write_plot, write_report
 
-    if args.report:
-        write_report(args.report, after, before, result)
-    if args.plot:
-        write_plot(args.plot, after, before)
+    saver.save(args.report, REPORT, lambda path: write_report(path, after, before, result))
+    saver.save(args.plot, PLOT, lambda path: write_plot(path, after, before))

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING
 
 from ._arguments import add_grid, add_json, add_pmu, check_distinct
 from ._output import INTERRUPTED, announce_compiling, print_json, print_table
+from ._overwrite import add_force
 from ._pictures import add_pictures, check_pictures, write_pictures
 from ._problem import add_sigma, split_ids
+from ._saving import Saver
 
 if TYPE_CHECKING:
     from gridplace.oracle import Audit, Change
@@ -24,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--secure", action="append", default=[], metavar="ARC,...", help=text)
     parser.add_argument("--before", metavar="PLACEMENT", help="a placement to compare with in the pictures")
     add_pictures(parser)
+    add_force(parser)
     add_sigma(parser)
     add_pmu(parser)
     add_json(parser)
@@ -46,7 +49,10 @@ def run(args: argparse.Namespace) -> int | None:
     announce_compiling()
     settings = {"pmu": args.pmu, "min_singular_value": args.min_singular_value}
     audit = oracle.audit(grid, placement, progress=True, **settings)
-    write_pictures(args, audit, None if args.before is None else oracle.audit(grid, before, **settings))
+    saver = Saver(args.force)
+    write_pictures(
+        args, saver, audit, None if args.before is None else oracle.audit(grid, before, **settings)
+    )
 
     arcs, robust = split_ids(args.secure), set(audit.robust_arcs)
     if not arcs and audit.arcs <= CHANGES_UP_TO_ARCS:
@@ -66,6 +72,7 @@ def run(args: argparse.Namespace) -> int | None:
         )
     else:
         _describe(audit, changes)
+    saver.finish()
     return code
 
 

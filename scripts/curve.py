@@ -7,7 +7,9 @@ import argparse
 
 from ._arguments import add_json, add_seed, check_distinct, non_negative_float, positive_float, positive_int
 from ._output import INTERRUPTED, announce_compiling, print_json, print_table
+from ._overwrite import CHART, CURVE, add_force, check_overwrite
 from ._problem import add_problem, read_problem
+from ._saving import Saver
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--out", metavar="FILE", help="save the table as .csv or .xlsx")
     add("--plot", metavar="FILE.png|svg", help="draw the curve")
+    add_force(parser)
     add_seed(parser)
     add_json(parser)
 
@@ -36,6 +39,8 @@ def run(args: argparse.Namespace) -> int | None:
         check_table_path(args.out)
     if args.plot:
         check_chart(args.plot)
+    check_overwrite(args.out, CURVE, args.force)
+    check_overwrite(args.plot, CHART, args.force)
     problem, _ = read_problem(args)
     announce_compiling()
     options = {"points": args.points, "time_limit": args.time_limit, "seed": args.seed, "progress": True}
@@ -45,10 +50,10 @@ def run(args: argparse.Namespace) -> int | None:
         [budget, each.status, each.robust, each.score, each.bound, each.cost, len(each.measurements)]
         for budget, each in curve.items()
     ]
-    if args.out:
-        write_table(args.out, header, rows)
-    if args.plot:
-        write_curve(args.plot, curve, problem)
+    saver = Saver(args.force)
+    if curve:  # stopped before the first point, it leaves an earlier curve alone
+        saver.save(args.out, CURVE, lambda path: write_table(path, header, rows))
+        saver.save(args.plot, CHART, lambda path: write_curve(path, curve, problem))
     if args.json:
         print_json({"points": [{"budget": budget, **each.as_dict()} for budget, each in curve.items()]})
     else:
@@ -56,4 +61,5 @@ def run(args: argparse.Namespace) -> int | None:
             header,
             [[f"{value:.10g}" if isinstance(value, float) else value for value in row] for row in rows],
         )
+    saver.finish()
     return INTERRUPTED if not curve or any(each.interrupted for each in curve.values()) else None

@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING
 
 from ._arguments import add_json, add_seed, add_workers, positive_float, positive_int, worker_count
 from ._output import INTERRUPTED, announce_compiling, print_json, print_table
+from ._overwrite import CHART, LEADERBOARD, add_force, check_overwrite
 from ._problem import split_ids
+from ._saving import Saver
 
 if TYPE_CHECKING:
     from gridplace.agents import Leaderboard
@@ -29,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--paper", action="store_true", help="use the paper's rules")
     add("--labels", metavar="FOLDER", help="optima that `gridplace label` stored")
     add("--out", metavar="FOLDER", help="write leaderboard.json, .csv and .png here")
+    add_force(parser)
     add_workers(parser, default=1)
     add_seed(parser)
     add_json(parser)
@@ -36,11 +39,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int | None:
     from gridplace import agents, oracle
+    from gridplace.agents.leaderboard import write_leaderboard
     from gridplace.envs import Split
     from gridplace.oracle.files.access import check_writable, make_folder
 
-    if args.out:
-        check_writable(make_folder(args.out) / "leaderboard.json")
+    kinds = {"json": LEADERBOARD, "csv": LEADERBOARD, "png": CHART} if args.out else {}
+    files = {str(make_folder(args.out) / f"leaderboard.{suffix}"): kind for suffix, kind in kinds.items()}
+    for path, kind in files.items():
+        check_writable(path)
+        check_overwrite(path, kind, args.force)
     grids = [oracle.load_grid(name) for name in args.grids]
     if args.split or not grids:
         grids += Split(args.split or "test")[: args.limit]
@@ -56,12 +63,14 @@ def run(args: argparse.Namespace) -> int | None:
         scheduler=args.scheduler,
         progress=True,
     )
-    if args.out and board.runs:
-        board.save(args.out)
+    saver = Saver(args.force)
+    for path, kind in files.items() if board.runs else ():
+        saver.save(path, kind, lambda path: write_leaderboard(board, path))
     if args.json:
         print_json(board.as_dict())
     else:
         _describe(board, args.seeds)
+    saver.finish()
     return INTERRUPTED if board.interrupted else None
 
 

@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING
 
 from ._arguments import add_json, add_seed, check_distinct, positive_float, positive_int
 from ._output import INTERRUPTED, announce_compiling, print_json
+from ._overwrite import MEASUREMENT_ROWS, MILP, PLACEMENT, add_force, check_overwrite
 from ._pictures import add_pictures, check_pictures, write_pictures
 from ._problem import add_problem, read_problem
+from ._saving import Saver
 
 if TYPE_CHECKING:
     from gridplace.oracle import Problem, Result
@@ -33,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     output.add_argument("--pandapower", metavar="FILE", help="save rows of net.measurement as .csv or .xlsx")
     output.add_argument("--export", metavar="FILE", help="write the MILP as .lp or .mps, and do not solve")
     add_pictures(output)
+    add_force(output)
     add_seed(parser)
     add_json(parser)
 
@@ -44,6 +47,8 @@ def run(args: argparse.Namespace) -> int | None:
     check_distinct(args, ["grid", "sheet", "weights"], ["out", "pandapower", "export", "report", "plot"])
     if args.out:
         export.check_placement_path(args.out)
+    for path, kind in ((args.out, PLACEMENT), (args.pandapower, MEASUREMENT_ROWS), (args.export, MILP)):
+        check_overwrite(path, kind, args.force)
     problem, installed = read_problem(args)
     if args.export:
         _export(problem, args)
@@ -52,15 +57,17 @@ def run(args: argparse.Namespace) -> int | None:
         export.check_measurement_path(problem.grid, args.pandapower)
     check_pictures(args, problem.grid)
 
+    saver = Saver(args.force)
     result = _solve(problem, args)
     try:
         if result.placement is not None:
-            _save(problem, result, installed, args)
+            _save(problem, result, installed, args, saver)
     finally:  # a failed write must not lose the result
         if args.json:
             print_json(result.as_dict())
         elif result.placement is not None:
-            _describe(problem, result, args.out)
+            _describe(problem, result, saver.saved[0] if args.out and saver.saved else None)
+    saver.finish()
     if result.placement is None:
         raise oracle.ProblemError(f"{result.status}: {result.reason}")
     return INTERRUPTED if result.interrupted else None
@@ -97,22 +104,26 @@ def _solve(problem: "Problem", args: argparse.Namespace) -> "Result":
     return agents.solve(problem, agent, **options)
 
 
-def _save(problem: "Problem", result: "Result", installed: list[str], args: argparse.Namespace) -> None:
+def _save(
+    problem: "Problem", result: "Result", installed: list[str], args: argparse.Namespace, saver: Saver
+) -> None:
     from gridplace.oracle import audit, export
 
-    assert result.placement is not None
+    grid, placement = problem.grid, result.placement
+    assert placement is not None
     if args.out and args.out.lower().endswith(".json"):
-        result.save(args.out)
-    elif args.out:
-        export.save_placement(problem.grid, result.placement, args.out)
-    if args.pandapower:
-        export.save_measurement_table(problem.grid, result.placement, args.pandapower)
+        saver.save(args.out, PLACEMENT, result.save)
+    else:
+        saver.save(args.out, PLACEMENT, lambda path: export.save_placement(grid, placement, path))
+    saver.save(
+        args.pandapower, MEASUREMENT_ROWS, lambda path: export.save_measurement_table(grid, placement, path)
+    )
     if args.report or args.plot:
         after, before = (
             audit(problem.grid, placement, pmu=problem.pmu, min_singular_value=problem.min_singular_value)
             for placement in (result.placement, installed or None)
         )
-        write_pictures(args, after, before, result)
+        write_pictures(args, saver, after, before, result)
 
 
 def _describe(problem: "Problem", result: "Result", saved_to: str | None) -> None:

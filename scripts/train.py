@@ -18,6 +18,7 @@ from ._arguments import (
     worker_count,
 )
 from ._output import INTERRUPTED, announce_compiling, print_json
+from ._overwrite import POLICY, add_force, check_overwrite
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--labels", default="runs/labels", metavar="FOLDER", help="default: runs/labels")
     group.add_argument("--limit", type=positive_int, metavar="N", help="only the first N grids of each split")
     add_workers(group)
+    add_force(parser)
     add_seed(parser)
     add_json(parser)
 
@@ -58,6 +60,7 @@ def run(args: argparse.Namespace) -> int | None:
     if not settings.ppo_steps and not settings.imitation_steps:
         raise oracle.ProblemError("there is nothing to train in 0 steps: raise --steps")
     out = args.out or f"runs/{Path(args.grid or 'policy').stem}.safetensors"
+    check_overwrite(out, POLICY, args.force)
     if args.grid:
         problem = oracle.Problem(oracle.load_grid(args.grid), rules="paper" if args.paper else "default")
         announce_compiling()

@@ -3,7 +3,7 @@
 import os
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..errors import FileError
@@ -35,7 +35,10 @@ def make_folder(path: PathLike) -> Path:
 def atomic_path(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path with the same suffix, which replaces `path` only if the block succeeds."""
     check_writable(path)
-    target = Path(os.path.realpath(path))
+    try:
+        target = Path(os.path.realpath(path))
+    except OSError as error:
+        raise FileError(f"cannot write {path}: the current folder is gone") from error
     if target.exists() and not target.is_file():
         raise FileError(f"cannot write {path}: it is not a regular file; give a file name")
     scratch = target.with_name(f".{uuid.uuid4().hex}.partial{Path(path).suffix}")
@@ -47,7 +50,8 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
     except OSError as error:
         raise FileError(f"cannot write {path}: {error.strerror or error}") from error
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):
+            scratch.unlink()
 
 
 def write_text(path: PathLike, text: str) -> None:

@@ -15,12 +15,13 @@ from ..errors import FileError
 from .access import PathLike, atomic_path, check_writable, read_bytes
 from .numerals import marks_shown, readings
 from .text import decode
-from .workbooks import UNCOMPUTED, new_workbook, visible_rows
+from .workbooks import UNCOMPUTED, last_row, new_workbook, workbook_rows
 
 MAX_ROWS = 2_000_000
 MAX_TITLE_ROWS = 100
 YES = ("1", "x", "y", "yes", "true", "t", "on", "ja", "j", "wahr", "oui", "vrai", "si", "sí", "✓", "✔", "☑")
 NO = ("", "0", "-", "n", "no", "false", "f", "off", "nein", "falsch", "non", "faux", "falso", "☐")
+_WORKBOOK_MARKS = (b"PK\3\4", b"\xd0\xcf\x11\xe0")
 _DELIMITERS = ",;\t|"
 _TOTAL = re.compile(r"((grand |sub)?totals?|sum|summe):?", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[]\D*[)\]]|[-%$€£]|EUR|USD|p\.?u\.?|[Mk]W|[Mk][Vv][Aa]r|kV")
@@ -134,7 +135,7 @@ def read_table(
             return len(set(header(lines[at][1])) - {None}), len(lines[at][1])
         return 0, sum(_starts_data(cells, headerless) for _, cells in lines[:MAX_TITLE_ROWS])
 
-    if content.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
+    if content.startswith(_WORKBOOK_MARKS):
         sheets = _sheets(content, str(path))
         fitting = [name for name, lines in sheets.items() if header_row(lines) is not None]
         fitting = fitting or [name for name, lines in sheets.items() if any(merit(lines))]
@@ -146,6 +147,7 @@ def read_table(
         text = decode(content)
         if "\0" in text:
             raise FileError(f"{path} is neither text nor a workbook: save it as CSV or xlsx")
+        _check_rows(text.rstrip().count("\n") + 1, path)
         start = "\n".join(text.split("\n", 10 * MAX_TITLE_ROWS)[: 10 * MAX_TITLE_ROWS])
         delimiter = max(_DELIMITERS, key=lambda mark: merit(_split(start, mark, path, strict=False)))
         place, lines = f"{path}, line", _split(text, delimiter, path, strict=True)
@@ -223,9 +225,12 @@ def _cell(value: Any) -> Cell:
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
 
 
-def _keep(lines: _Lines, number: int, values: Iterable[Any], path: PathLike) -> None:
-    if number > MAX_ROWS:
+def _check_rows(count: int, path: PathLike) -> None:
+    if count > MAX_ROWS:
         raise FileError(f"{path} has more rows than the limit of {MAX_ROWS}")
+
+
+def _keep(lines: _Lines, number: int, values: Iterable[Any]) -> None:
     cells = [_cell(value) for value in values]
     if any(cell != "" for cell in cells) and not re.match(r"#(?![A-Z/0]+[!?]|N/A|$)", str(cells[0])):
         lines.append((number, cells))
@@ -238,7 +243,7 @@ def _split(text: str, delimiter: str, path: PathLike, *, strict: bool) -> _Lines
     number = 1
     try:
         for values in reader:
-            _keep(lines, number, values, path)
+            _keep(lines, number, values)
             number = reader.line_num + 1
     except csv.Error as error:
         if strict:
@@ -247,10 +252,37 @@ def _split(text: str, delimiter: str, path: PathLike, *, strict: bool) -> _Lines
 
 
 def _sheets(content: bytes, source: str) -> dict[str, _Lines]:
+    _check_rows(last_row(content, source), source)
     sheets: dict[str, _Lines] = {}
     with warnings.catch_warnings(action="ignore"):  # openpyxl remarks on features that it skips
-        for name, number, values in visible_rows(content, source):
-            _keep(sheets.setdefault(name, []), number, values, source)
+        for name, number, values in workbook_rows(content, source):
+            _keep(sheets.setdefault(name, []), number, values)
+    return sheets
+
+
+def read_cells(path: PathLike) -> dict[str, list[list[Cell]]]:
+    """By sheet, hidden or not, the rows that hold something, up to their last cell. CSV is one sheet."""
+    content = read_bytes(path)
+    rows: Iterable[tuple[str, int, Sequence[Any]]]
+    if content.startswith(_WORKBOOK_MARKS):
+        _check_rows(last_row(content, str(path)), path)
+        rows = workbook_rows(content, str(path), hidden=True)
+    else:
+        text = decode(content)
+        _check_rows(text.rstrip().count("\n") + 1, path)
+        delimiter = max(_DELIMITERS, key=text.partition("\n")[0].count)
+        rows = (("", 0, values) for values in csv.reader(io.StringIO(text), delimiter=delimiter))
+    sheets: dict[str, list[list[Cell]]] = {}
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            for name, _, values in rows:
+                cells = [_cell(value) for value in values]
+                while cells and cells[-1] == "":
+                    cells.pop()
+                if cells:
+                    sheets.setdefault(name, []).append(cells)
+    except csv.Error as error:
+        raise FileError(f"{path} is not CSV: {error}") from error
     return sheets
 
 

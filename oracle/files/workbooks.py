@@ -1,9 +1,11 @@
 """The cells of xlsx workbooks, through openpyxl."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from ..errors import FileError
@@ -12,24 +14,49 @@ MAX_UNPACKED_BYTES = 2**30
 UNCOMPUTED = "a formula that was never calculated"
 
 
-def open_workbook(content: bytes, source: str, *, formulas: bool = False) -> Any:
-    import openpyxl
-
+@contextmanager
+def _archive(content: bytes, source: str) -> Iterator[zipfile.ZipFile]:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive, warnings.catch_warnings(action="ignore"):
             if sum(member.file_size for member in archive.infolist()) <= MAX_UNPACKED_BYTES:
-                return openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=not formulas)
+                yield archive
+                return
     except Exception as error:  # a damaged workbook fails in many ways
         raise FileError(f"{source} is damaged, encrypted or not xlsx: save it as a plain .xlsx") from error
     raise FileError(f"{source} unpacks to more than the limit of {MAX_UNPACKED_BYTES // 2**20} MB")
 
 
-def visible_rows(content: bytes, source: str) -> Iterator[tuple[str, int, list[Any]]]:
-    """Sheet name, row number and values, for every row of every sheet that is not hidden."""
+def open_workbook(content: bytes, source: str, *, formulas: bool = False) -> Any:
+    import openpyxl
+
+    with _archive(content, source):
+        return openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=not formulas)
+
+
+def last_row(content: bytes, source: str) -> int:
+    """The highest row number on any sheet, from a scan that is far quicker than reading the cells."""
+    highest = 0
+    with _archive(content, source) as archive:
+        for name in archive.namelist():
+            if "worksheets/" in name and name.endswith(".xml"):
+                count, rest = 0, b""
+                with archive.open(name) as sheet:
+                    while chunk := sheet.read(2**22):
+                        whole, _, rest = (rest[-1000:] + chunk).rpartition(b">")
+                        count += whole.count(b"</row>") + whole.endswith(b"</row")
+                        last = re.match(rb'<row [^>]*?\br="(\d+)"', whole[max(whole.rfind(b"<row "), 0) :])
+                        highest = max(highest, count, int(last[1]) if last else 0)
+    return highest
+
+
+def workbook_rows(
+    content: bytes, source: str, *, hidden: bool = False
+) -> Iterator[tuple[str, int, list[Any]]]:
+    """Sheet name, row number and values, for every row of the visible sheets, or with `hidden` of all."""
     books = open_workbook(content, source), open_workbook(content, source, formulas=True)
     try:
         for shown, typed in zip(books[0].worksheets, books[1].worksheets, strict=True):
-            if shown.sheet_state != "visible":
+            if shown.sheet_state != "visible" and not hidden:
                 continue
             shown.reset_dimensions()  # some programs state too small a range
             typed.reset_dimensions()

@@ -34,7 +34,8 @@ def chart(path: PathLike) -> Iterator["Axes"]:
         axes.grid(alpha=0.3)
         yield axes
         with atomic_path(path) as scratch:
-            figure.savefig(scratch, dpi=130)
+            is_png = scratch.suffix.lower() == ".png"
+            figure.savefig(scratch, dpi=130, metadata={"Software": "gridplace"} if is_png else None)
 
 
 def write_curve(path: PathLike, curve: dict[float, Result], problem: Problem) -> None:

@@ -46,7 +46,7 @@ def write_plot(path: PathLike, after: "Audit", before: "Audit | None" = None) ->
             width, height = sheet.get_size_inches()
             dpi = min(170, math.sqrt(MAX_PIXELS / (width * height)), 30_000 / max(width, height))
             with atomic_path(path) as scratch:
-                sheet.savefig(scratch, format="png", dpi=dpi, metadata={"Software": None})
+                sheet.savefig(scratch, format="png", dpi=dpi, metadata={"Software": "gridplace"})
 
 
 @contextmanager

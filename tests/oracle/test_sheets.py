@@ -6,6 +6,7 @@ import pytest
 from gridplace import oracle
 from gridplace.oracle import FileError
 from gridplace.oracle.export import save_placement
+from gridplace.oracle.files import tables
 from gridplace.oracle.files.tables import read_table
 from gridplace.oracle.model.placement import resolve
 from gridplace.oracle.sheets import Inventory, read_inventory, read_placement, read_weights
@@ -140,6 +141,18 @@ def test_placements_come_back_and_stay_with_their_grid(tmp_path, random_grid, su
         assert ",=" not in path.read_text()
     if suffix == "xlsx":
         assert {cell.data_type for row in openpyxl.load_workbook(path).active for cell in row} <= {"s", "n"}
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+def test_too_many_rows_are_refused_before_any_is_read(tmp_path, monkeypatch, suffix):
+    path = tmp_path / f"sheet.{suffix}"
+    tables.write_table(path, ["id"], [[f"v:{bus}"] for bus in range(9)])
+    monkeypatch.setattr(tables, "MAX_ROWS", 10)
+    assert len(read_placement(path)) == 9
+    monkeypatch.setattr(tables, "MAX_ROWS", 9)
+    monkeypatch.setattr(tables, "_cell", pytest.fail)
+    with pytest.raises(FileError, match="limit of 9"):
+        read_placement(path)
 
 
 def test_a_total_row_is_no_format_version(saved):
