@@ -13,6 +13,10 @@ from ..types import Bools, Floats, Ints
 REMOVABLE_BELOW = 1 - 1e-6  # a row can go if its leverage is under 1; the margin covers rounding
 REFRESH_AFTER = 2000  # updates, as each adds a little rounding error
 SINGULAR_PIVOT = 1e-11
+WELL_CONDITIONED = 1e-3  # from this smallest singular value up, the factor of AᵀA is accurate enough
+CRITICAL = 1e-9  # a row is critical if its residual shows less than this share of its error
+NULL_VALUE = 1e-10  # a smaller singular value is 0
+NULL_ENTRY = 1e-8  # a smaller entry of a null vector is rounding
 _NONE = np.zeros(0)
 
 
@@ -73,11 +77,32 @@ class Gram:
 
     def redundancy(self, chosen: Bools) -> tuple[Bools, Bools]:
         """The critical rows, whose loss lowers the rank, and the states that the rows leave open."""
-        failed = self.factorise(chosen, 0.0)
-        vector = np.zeros(len(self.order))
-        vector[failed] = np.random.default_rng(0).uniform(1, 2, len(failed))  # a generic null vector
-        unobservable = abs(self._unpermuted(vector, len(vector) - 1)) > 1e-7
-        return chosen & (ldl.leverages(self.factor) > 1 - 1e-9), unobservable
+        if not len(self.factorise(chosen, WELL_CONDITIONED)):
+            self.factorise(chosen, 0.0)
+            return chosen & (ldl.leverages(self.factor) > 1 - CRITICAL), np.zeros(len(self.order), dtype=bool)
+        # AᵀA squares the condition: after one small pivot, rounding can hide a null vector.
+        parts = (self.factor.row_value, self.factor.row_state, self.factor.row_start)
+        rows = sparse.csr_array(parts, shape=(len(chosen), len(self.order)))[np.flatnonzero(chosen)]
+        checks, moves = null_vectors(rows)
+        critical, unobservable = chosen.copy(), np.empty(len(self.order), dtype=bool)
+        critical[chosen] = (checks**2).mean(axis=1) < CRITICAL
+        unobservable[self.order] = abs(moves).max(axis=1) > NULL_ENTRY
+        return critical, unobservable
+
+
+def null_vectors(rows: sparse.csr_array, count: int = 16) -> tuple[Floats, Floats]:
+    """Standard normal vectors projected onto the null spaces of Aᵀ and of A, as columns.
+
+    Inverse iteration on [[δI, A], [Aᵀ, −δI]], which tells singular values from 0 down to about δ.
+    """
+    height, width = rows.shape
+    shifts = np.repeat([NULL_VALUE, -NULL_VALUE], [height, width])
+    joint = sparse.block_array([[None, rows], [rows.T, None]]) + sparse.diags_array(shifts)
+    factor = splu(sparse.csc_matrix(joint))
+    vectors = np.random.default_rng(0).standard_normal((height + width, count))
+    for _ in range(6):
+        vectors = NULL_VALUE * factor.solve(vectors)
+    return vectors[:height], vectors[height:]
 
 
 class Observability:
