@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Callable
 
-from gridplace.oracle import Problem, ProblemError, Result
+from gridplace.oracle import Placement, Problem, ProblemError, Result
 from gridplace.oracle.toolkit import PathLike, check_request, conflict_result, import_extra, watcher
 
 from . import baselines
@@ -72,6 +72,7 @@ def solve(
     time_limit: float | None = None,
     seed: int = 0,
     progress: bool | Callable[[float, float], None] = False,
+    keep: Callable[[Placement], None] | None = None,
 ) -> Result:
     """Run an agent, or the one of that name. An agent proves nothing, so its bound is the trivial one."""
     check_request(problem, time_limit)
@@ -80,4 +81,4 @@ def solve(
     if refusal := conflict_result(problem, name, time.monotonic()):
         return refusal
     with watcher(problem, progress) as watch:
-        return attempt(agent, name, problem, seed, time_limit, watch)[0]
+        return attempt(agent, name, problem, seed, time_limit, watch, keep)[0]

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from gridplace.oracle import Evaluator, Problem, Result
+from gridplace.oracle import Evaluator, Placement, Problem, Result
 from gridplace.oracle.toolkit import (
     GRACE_SECONDS,
     Incumbent,
@@ -65,6 +65,7 @@ class Task:
             self._watch(
                 math.nan if best.chosen is None else best.as_score(best.loss), trivial_bound(self.problem)
             )
+        best.hand_over()
         best.check_time()
 
 
@@ -79,10 +80,12 @@ def attempt(
     seed: int,
     time_limit: float | None,
     watch: Callable[[float, float], None] | None = None,
+    keep: Callable[[Placement], None] | None = None,
 ) -> tuple[Result, int]:
     """The agent's placement, scored afresh, and the evaluations that it spent."""
     load_kernels()
     task, interrupted = Task(problem, seed, time_limit, watch), False
+    task._best.keep = keep
     try:
         if (answer := agent(task)) is not None:
             task.evaluator.reset(answer)

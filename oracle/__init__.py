@@ -1,6 +1,6 @@
 """The exact oracle: grids, sensing matrix, partition, measures and solvers."""
 
-from .curve import trade_off
+from .curve import budget_curve, trade_off
 from .errors import FileError, GridError, GridplaceError, MissingExtraError, PlacementError, ProblemError
 from .evaluation.auditing import Audit, audit
 from .evaluation.evaluator import Evaluator
@@ -12,6 +12,7 @@ from .model.problem import Problem
 from .model.result import Result
 from .model.sensing import Sensing, sensing_matrix
 from .network.grid import Grid
+from .planning import Plan, plan
 from .sheets import load_placement
 from .solving import solve
 
@@ -27,14 +28,17 @@ __all__ = [
     "Partition",
     "Placement",
     "PlacementError",
+    "Plan",
     "Problem",
     "ProblemError",
     "Result",
     "Sensing",
     "audit",
+    "budget_curve",
     "load_grid",
     "load_placement",
     "partition",
+    "plan",
     "sensing_matrix",
     "solve",
     "trade_off",

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,33 @@ from .progress import progress_bar
 from .solving import solve
 
 
+def cheapest_placement(problem: Problem, **options: Any) -> Result:
+    """The least that a placement costs, whatever the budget and the arcs. `options` go to `solve`."""
+    weights = dict.fromkeys(problem.grid.arc_ids, 0.0)
+    changes = {"objective": "violations", "certificate": "local", "prefer": "cheapest"}
+    return solve(problem.but(budget=None, weights=weights, **changes), **options)
+
+
+def budget_curve(
+    problem: Problem,
+    *,
+    time_limit: float | None = 60.0,
+    seed: int = 0,
+    progress: bool = False,
+    gap: float = 0.0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> dict[float, Result]:
+    """The whole curve of robust arcs against money, in `time_limit` seconds altogether.
+
+    It runs from the cheapest placement to the cheapest optimum, or to the problem's own budget. With whole
+    costs and a range of up to 100 it has every whole budget, and else the steps found. Ctrl-C keeps it.
+    """
+    return trade_off(
+        problem, points=12, time_limit=time_limit and time_limit / 14, seed=seed, progress=progress
+    )
+
+
 def trade_off(
     problem: Problem,
     budgets: Iterable[float] | None = None,
@@ -20,6 +48,9 @@ def trade_off(
     time_limit: float | None = 10.0,
     seed: int = 0,
     progress: bool = False,
+    gap: float = 0.0,
+    workers: int | None = None,
+    scheduler: str | None = None,
 ) -> dict[float, Result]:
     """The result at each budget, with `time_limit` seconds for each. Ctrl-C returns the points so far.
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 from .errors import ProblemError
 from .grids import load_grid
-from .model.placement import chosen_rows
+from .model.placement import Placement, chosen_rows
 from .model.problem import Problem
 from .model.result import Result
 from .search.outcome import Outcome
@@ -25,6 +25,10 @@ def solve(
     solver: str = "highs",
     seed: int = 0,
     progress: bool | Callable[[float, float], None] = False,
+    gap: float = 0.0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    keep: Callable[[Placement], None] | None = None,
 ) -> Result:
     """Find a placement and prove how good it is. A time limit or Ctrl-C returns the best one so far.
 
@@ -32,6 +36,10 @@ def solve(
         method: "exact", the decomposition, or "milp", the paper's model on `solver` ("highs" or "gurobi").
         start: a placement for the exact method to begin from.
         progress: show the best score and the bound on stderr, or pass the two to a function.
+        gap: the exact method stops once this share, such as 0.03, is proven.
+        workers, scheduler: a search that takes long runs on so many processes, by default one per core,
+            or on the Dask cluster at that address.
+        keep: is given the best placement every few seconds, if it has changed.
     """
     from .exact.run import solve_exact
     from .search.scoring import score_outcome
@@ -58,7 +66,7 @@ def solve(
         )
     else:
         with watcher(problem, progress) as watch:
-            outcome = solve_exact(problem, started + (time_limit or math.inf), first, seed, watch)
+            outcome = solve_exact(problem, started + (time_limit or math.inf), first, seed, watch, keep)
     return score_outcome(problem, outcome, method, started)
 
 

@@ -1,6 +1,6 @@
 """`audit`: everything that can be said about one placement."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -86,8 +86,13 @@ def audit(
     pmu: str | None = None,
     min_singular_value: float = 0.05,
     progress: bool = False,
+    required: Collection[str] = (),
+    forbidden: Collection[str] = (),
 ) -> Audit:
-    """Audit a Placement or a list of ids; by default all candidates."""
+    """Audit a Placement or a list of ids; by default all candidates.
+
+    No suggested change removes a `required` measurement or adds a `forbidden` one.
+    """
     from ..model.observability import smallest_singular_value
 
     if pmu is None and isinstance(placement, Placement):
@@ -107,6 +112,11 @@ def audit(
         np.append(cells.layout.slot_dependent & chosen[cells.layout.slot_row], False),
         cells.layout.slot_start[:-1],
     )
+    # Only these two lists' say on changes counts: the placement itself may well ignore them.
+    limited = problem.but(
+        required=sensing.names(sensing.mask(required) & chosen),
+        forbidden=sensing.names(sensing.mask(forbidden) & ~chosen),
+    )
     return Audit(
         grid=grid,
         placement=evaluator.placement,
@@ -117,6 +127,6 @@ def audit(
         critical=sensing.names(critical),
         unobservable=tuple(sensing.state_ids[state] for state in np.flatnonzero(unobservable)),
         uncoupled=tuple(grid.arc_ids[arc] for arc in np.flatnonzero(cells.arc_cells @ coupling == 0)),
-        _evaluator=evaluator,
+        _evaluator=Evaluator(limited, chosen) if required or forbidden else evaluator,
         _progress=progress,
     )

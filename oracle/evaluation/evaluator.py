@@ -76,6 +76,13 @@ class Evaluator:
     def cost(self) -> float:
         return self._rules.cost
 
+    def is_chosen(self, row: int) -> bool:
+        return bool(self._chosen[row])
+
+    def cost_change(self, row: int) -> float:
+        """What toggling `row` would add to the cost: nothing while another row of its device is in use."""
+        return self._rules.cost_change(row)
+
     @property
     def feasible(self) -> bool:
         return self._rules.hold

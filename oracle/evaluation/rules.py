@@ -8,6 +8,7 @@ from ..kernels.span import mark_breaking
 from ..model.observability import Observability
 from ..model.problem import Problem
 from ..types import Bools
+from .redundancy import Redundancy
 from .tester import Tester
 
 
@@ -72,22 +73,41 @@ class Rules:
             self._observability = PaperObservability(problem, tester, chosen)
         else:
             self._observability = Observability(problem.gram, problem.min_singular_value, chosen)
+        self._redundancy = Redundancy(problem, chosen) if problem.redundant else None
+        self._purchases = problem.purchases
         self.reset()
 
     def reset(self) -> None:
         self.count = int(self._chosen.sum())
         self._misplaced = int((self._fixed & (self._chosen != self._problem.required_rows)).sum())
         self._observability.reset()
+        self._in_use = self._purchases.in_use(self._chosen)
+        self._cost: float | None = None
+        if self._redundancy:
+            self._redundancy.reset()
 
     def toggled(self, row: int) -> None:
         self.count += 1 if self._chosen[row] else -1
         if self._fixed[row]:
             self._misplaced += -1 if self._chosen[row] == self._problem.required_rows[row] else 1
         self._observability.toggled(row)
+        self._in_use[self._purchases.of_row[row]] += 1 if self._chosen[row] else -1
+        self._cost = None
+        if self._redundancy:
+            self._redundancy.reset()
 
     @property
     def cost(self) -> float:
-        return float(self._problem.row_costs @ self._chosen)
+        if self._cost is None:
+            self._cost = float(self._purchases.costs @ (self._in_use > 0))
+        return self._cost
+
+    def cost_change(self, row: int) -> float:
+        """What toggling `row` would add to the cost."""
+        device, is_chosen = self._purchases.of_row[row], int(self._chosen[row])
+        if self._in_use[device] > is_chosen:
+            return 0.0
+        return float(self._purchases.costs[device]) * (-1 if is_chosen else 1)
 
     def _money_left(self) -> float:
         return math.inf if self._problem.budget is None else self._cost_limit - self.cost
@@ -101,12 +121,16 @@ class Rules:
     @property
     def hold(self) -> bool:
         within = self._least <= self.count <= self._most and self._money_left() >= 0
-        return within and not self._misplaced and self._observability.holds
+        is_sound = within and not self._misplaced and self._observability.holds
+        return is_sound and (self._redundancy is None or self._redundancy.holds)
 
     def allows(self, row: int) -> bool:
         """`allowed()[row]`, without working out the whole mask."""
-        is_dear = self.count >= self._most or self._problem.row_costs[row] > self._money_left()
-        return self.allows_at_any_cost(row) and bool(self._chosen[row] or self._fixed[row] or not is_dear)
+        if not (self._chosen[row] or self._fixed[row]) and (
+            self.count >= self._most or self.cost_change(row) > self._money_left()
+        ):
+            return False
+        return self.allows_at_any_cost(row)
 
     def allows_at_any_cost(self, row: int) -> bool:
         """`allows` without the budget and the most measurements."""
@@ -115,7 +139,9 @@ class Rules:
             return bool(chosen != self._problem.required_rows[row])
         if chosen and self.count <= self._least and self._observability.holds:
             return False
-        return not self._observability.holds or self._observability.survives(row)
+        if self._observability.holds and not self._observability.survives(row):
+            return False
+        return self._redundancy is None or not self._redundancy.holds or self._redundancy.survives(row)
 
     def allowed(self) -> Bools:
         """Per row, whether toggling it breaks no rule that holds now."""
@@ -129,7 +155,10 @@ class Rules:
         if self.count >= self._most:
             allowed &= chosen
         elif problem.budget is not None:
-            allowed &= chosen | (problem.row_costs <= self._money_left())
+            is_paid = self._in_use[self._purchases.of_row] > 0
+            allowed &= chosen | (problem.row_costs * ~is_paid <= self._money_left())
+        if self._redundancy and self._redundancy.holds:
+            allowed[allowed] = [self._redundancy.survives(row) for row in np.flatnonzero(allowed).tolist()]
         if problem.required or problem.forbidden:
             allowed[self._fixed] = (chosen != problem.required_rows)[self._fixed]
         return allowed

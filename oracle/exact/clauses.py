@@ -115,7 +115,7 @@ def _first_twins(problem: Problem, free: Bools) -> Ints:
     parallel = np.bincount(grid.pair_of_branch)[grid.pair_of_branch] > 1
     seen: dict[tuple, int] = {}
     for row, candidate in enumerate(problem.sensing.candidates):
-        if candidate.branch >= 0 and parallel[candidate.branch] and free[row]:
+        if not problem.devices and candidate.branch >= 0 and parallel[candidate.branch] and free[row]:
             entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
             values = matrix.data[entries].round(14)
             first[row] = seen.setdefault((*matrix.indices[entries], *values, problem.row_costs[row]), row)

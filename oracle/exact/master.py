@@ -58,6 +58,9 @@ class Master:
         A cell's clauses are conditional on `guard`, by default the cell's own variable.
         """
         refuted = self._add_rules(self.finder.for_rules(chosen))
+        if not refuted and self.problem.redundant:
+            critical = np.flatnonzero(self.problem.gram.copy().redundancy(chosen)[0]).tolist()
+            refuted = self._add_rules([-row - 1, *(np.flatnonzero(~chosen) + 1).tolist()] for row in critical)
         for cell in self.finder.tester.violated(cells, chosen, threshold).tolist():
             holds = guard or cell + self._first_cell
             if inequality := self.finder.dual_inequality(cell, chosen, threshold):
@@ -74,10 +77,13 @@ class Master:
             if name not in self._limits:
                 spending = self.matching.spending(ones)
                 self._limit(name, spending.terms, problem.most - spending.floor)
-        elif problem.row_costs @ chosen > problem.cost_limit:
+        elif problem.purchases.cost(chosen) > problem.cost_limit:
             name, culprits = f"the budget of {problem.budget:g}", chosen & (problem.row_costs > 0)
             if name not in self._limits:
-                costs, factor, _ = whole_costs(problem.row_costs)
+                costs, factor, _ = whole_costs(
+                    problem.purchases.costs[problem.purchases.of_row]
+                    / np.bincount(problem.purchases.of_row)[problem.purchases.of_row]
+                )
                 spending = self.matching.spending(costs)
                 self._limit(name, spending.terms, np.floor(problem.cost_limit * factor) - spending.floor)
         elif chosen.sum() < problem.least:

@@ -15,10 +15,16 @@ from .sidecar import Sidecar
 
 
 def solve_exact(
-    problem: Problem, deadline: float, start: Bools | None, seed: int, watch: Callable[[float, float], None]
+    problem: Problem,
+    deadline: float,
+    start: Bools | None,
+    seed: int,
+    watch: Callable[[float, float], None],
+    keep: Callable | None,
 ) -> Outcome:
     """`watch` is called a few times a second with the best score (NaN for none) and the bound."""
     best = Incumbent(problem, deadline)
+    best.keep = keep
     sidecar = Sidecar(best, seed)
     finished, errors = threading.Event(), []
 
@@ -38,6 +44,7 @@ def solve_exact(
 
     def wait() -> None:
         while not finished.wait(0.2) and time.monotonic() < best.deadline + GRACE_SECONDS:
+            best.hand_over()
             watch(
                 math.nan if best.preference == math.inf else best.as_score(best.loss),
                 best.as_score(best.least_loss),

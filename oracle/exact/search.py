@@ -203,7 +203,12 @@ class Search:
         if problem.prefer == "most":
             floor, soft = float(-master.rows), dict.fromkeys(range(1, master.rows + 1), 1)
         else:
-            costs = problem.row_costs if problem.prefer == "cheapest" else np.ones(master.rows)
+            of_row = problem.purchases.of_row
+            costs = (
+                problem.row_costs / np.bincount(of_row)[of_row]
+                if problem.prefer == "cheapest"
+                else np.ones(master.rows)
+            )
             costs, factor, is_exact = whole_costs(costs)
             spending = master.matching.spending(costs)
             floor, soft = spending.floor, {-literal: int(weight) for literal, weight in spending.terms}

@@ -1,12 +1,14 @@
 """Problems (15) and (16) of Glista and Sojoudi in Pyomo. Constraints carry the paper's equation numbers."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from ..model.partition import Partition
 from ..model.problem import ROBUST_BELOW, Problem
+from ..types import Floats
 
 C = 100.0  # the big-M constant of (12)
 
@@ -89,9 +91,23 @@ def _add_requests(model: pyo.ConcreteModel, problem: Problem) -> None:
     forbidden = np.flatnonzero(~problem.available_rows).tolist()
     model.required = pyo.Constraint(required, rule=lambda _, row: phi[row] == 1)
     model.forbidden = pyo.Constraint(forbidden, rule=lambda _, row: phi[row] == 0)
-    if problem.budget is not None and problem.cost_limit < problem.row_costs.sum():
+    devices = problem.purchases
+    shared = [device for device, rows in enumerate(devices.rows) if len(rows) > 1]
+    model.bought = pyo.Var(shared, domain=pyo.Binary)
+    members = [row for device in shared for row in devices.rows[device]]
+    model.device = pyo.Constraint(
+        members, rule=lambda _, row: phi[row] <= model.bought[int(devices.of_row[row])]
+    )
+    if problem.budget is not None and problem.cost_limit < devices.costs.sum():
         # In shares of the budget, so that any currency suits the solver. Any share above 1 is too dear.
-        unit = problem.budget or problem.row_costs[problem.row_costs > 0].min()
-        shares = np.minimum(problem.row_costs / unit, 2).tolist()
-        spent = sum(share * phi[row] for row, share in enumerate(shares))
+        unit = problem.budget or devices.costs[devices.costs > 0].min()
+        spent = spending(model, problem, np.minimum(devices.costs / unit, 2))
         model.budget = pyo.Constraint(expr=spent <= problem.cost_limit / unit)
+
+
+def spending(model: pyo.ConcreteModel, problem: Problem, costs: Floats) -> Any:
+    """The sum of `costs`, one per device, over the devices in use."""
+    return sum(
+        cost * (model.bought[device] if len(rows) > 1 else model.phi[rows[0]])
+        for device, (rows, cost) in enumerate(zip(problem.purchases.rows, costs.tolist(), strict=True))
+    )

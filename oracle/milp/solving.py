@@ -86,6 +86,8 @@ def _check_rules(problem: Problem) -> None:
         raise ProblemError(
             "the MILP knows only the local certificate: drop the whole-grid one and add --paper"
         )
+    if problem.redundant:
+        raise ProblemError("redundancy is not linear, so the MILP cannot ask for it: use the method exact")
     if problem.rules != "paper":
         raise ProblemError("the MILP follows the paper's rules: add --paper (in Python, rules='paper')")
 
@@ -106,10 +108,13 @@ def _partitions(problem: Problem, tick: Callable[[], None] = lambda: None) -> li
 
 
 def _dislike(problem: Problem) -> Floats:
-    """The second objective per measurement. It is under 1 only for a cost too small to be noticed."""
-    costs = problem.row_costs
+    """The second objective per measurement, or per device if it is the cost.
+
+    It is under 1 only for a cost too small to be noticed.
+    """
     if problem.prefer != "cheapest":
-        return np.full(len(costs), -1.0 if problem.prefer == "most" else 1.0)
+        return np.full(len(problem.sensing.ids), -1.0 if problem.prefer == "most" else 1.0)
+    costs = problem.purchases.costs
     return costs / max(costs[costs > 0].min(initial=math.inf), costs.max() / 1e9)
 
 
@@ -146,7 +151,7 @@ class _Search:
 
         import pyomo.environ as pyo
 
-        from .formulation import C, build_model
+        from .formulation import C, build_model, spending
 
         model = self.model = build_model(self.problem, self.parts, self.tick)
         model.cuts = pyo.ConstraintList()
@@ -164,7 +169,10 @@ class _Search:
         if not self.counts_arcs or self.problem.arc_weights.any():
             slack = WEIGHT_STEP / 2 if self.counts_arcs else TIE / 2
             model.optimum = pyo.Constraint(expr=model.objective.expr <= self.best[0] + slack)
-        model.objective.expr = sum(share * model.phi[row] for row, share in enumerate(self.dislike.tolist()))
+        if self.problem.prefer == "cheapest":
+            model.objective.expr = spending(model, self.problem, self.dislike)
+        else:
+            model.objective.expr = float(self.dislike[0]) * sum(model.phi.values())
         bounds: list[float] = []
         if self.solve(bounds.append) == "optimal":
             noticed = (abs(self.dislike[self.dislike != 0]) >= 1).all()
@@ -212,7 +220,7 @@ class _Search:
         """Keep a solution if it is the best so far. Return cuts against whatever it claims falsely."""
         problem, phi = self.problem, self.model.phi
         chosen = np.array([f"phi({row})" in ones for row in phi])
-        if problem.row_costs[chosen].sum() > problem.cost_limit:
+        if problem.purchases.cost(chosen) > problem.cost_limit:
             return [sum(1 - phi[row] for row in np.flatnonzero(chosen).tolist()) >= 1]
         betas = np.array([beta(*part.blocks(chosen)) for part in self.parts])
         if np.isfinite(betas).all():
@@ -234,7 +242,8 @@ class _Search:
     def keep(self, chosen: Bools, betas: Floats) -> None:
         violated = round(float(self.problem.arc_weights[betas >= ROBUST_BELOW].sum()), 3)
         loss = violated if self.counts_arcs else float(betas.max())
-        dislike = float(self.dislike[chosen].sum())
+        counted = self.problem.purchases.in_use(chosen) > 0 if self.problem.prefer == "cheapest" else chosen
+        dislike = float(self.dislike[counted].sum())
         if loss < self.best[0] - TIE or (loss <= self.best[0] + TIE and dislike < self.best[1]):
             self.best = (loss, dislike, chosen)
             self.bar.set_postfix_str(

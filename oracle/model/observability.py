@@ -67,6 +67,12 @@ class Gram:
         direction[self.order] = vector
         return direction
 
+    def response(self, row: int) -> Floats:
+        """The inverse of the factored matrix times a row: how the estimate follows that reading."""
+        solved = np.zeros(len(self.order))
+        ldl.sweep(self.factor, row, 0.0, np.zeros(len(self.order)), solved)
+        return self._unpermuted(solved, len(solved) - 1)
+
     def weak_directions(self, chosen: Bools, sigma: float) -> Iterator[Floats]:
         """Unit vectors u, as local as they come, with ‖A[chosen] u‖ < sigma."""
         for pivot in self.factorise(chosen, sigma):

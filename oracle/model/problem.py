@@ -3,16 +3,17 @@
 import hashlib
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, fields
 from functools import cached_property
 from numbers import Integral, Real
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..errors import ProblemError
 from ..network.grid import Grid
 from ..types import Bools, Floats
+from .purchases import Purchases, purchases
 from .sensing import Sensing, sensing_matrix
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ ROBUST_BELOW = 1 - 1e-6  # values of exactly 1 occur, so the margin matters
 WEIGHT_STEP = 1e-3
 MAX_WEIGHT = 1e6
 MAX_COST = 1e12
+_STRUCTURE = ("sensing", "cells", "gram")
 CHOICES = {
     "objective": ("violations", "worst"),
     "rules": ("default", "paper"),
@@ -41,7 +43,10 @@ class Problem:
             for (14), as many measurements as states, and a finite beta on every arc.
         min_measurements, max_measurements: the limits of (5b).
         required, forbidden: ids of measurements that must stay, and that cannot be had.
-        costs: cost by measurement id; 1 where not given. `budget` limits their sum.
+        installed: ids of measurements that are owned. They cost nothing, and may be left out.
+        devices: by name, groups of ids that are bought together and paid once.
+        costs: cost by measurement id or device name; 1 where not given. `budget` limits their sum.
+        redundant: no chosen measurement may be critical, so losing any one keeps the rank.
         weights: weight by arc id, in steps of 0.001; 1 where not given.
         prefer: which of several optima to return: "most" or "fewest" measurements, or the "cheapest".
         pmu: offer phasor angle differences, linearised at the "flat" or the "power-flow" voltages.
@@ -63,6 +68,9 @@ class Problem:
     prefer: str = "most"
     pmu: str | None = None
     certificate: str = "local"
+    installed: Collection[str] = ()
+    devices: Mapping[str, Collection[str]] = field(default_factory=dict)
+    redundant: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.grid, Grid):
@@ -81,14 +89,31 @@ class Problem:
             raise ProblemError("arc weights apply to the objective 'violations' only: drop one of the two")
         if self.certificate == "whole-grid" and (self.objective, self.rules) != ("violations", "default"):
             raise ProblemError("the whole-grid certificate needs the default objective and rules")
-        for name, own in (("required", tuple), ("forbidden", tuple), ("costs", dict), ("weights", dict)):
-            if not isinstance(getattr(self, name), str):  # a copy keeps the caller's later edits out
-                object.__setattr__(self, name, own(getattr(self, name)))
+        if not isinstance(self.devices, Mapping):
+            raise ProblemError("devices maps names to ids, as in {'bay 1': ['p:1->2', 'q:1->2']}")
+        # Copies keep the caller's later edits out. Text in place of a list is refused further on.
+        for name in ("required", "forbidden", "installed"):
+            object.__setattr__(self, name, _own_ids(getattr(self, name)))
+        object.__setattr__(self, "devices", {name: _own_ids(ids) for name, ids in self.devices.items()})
+        for name in ("costs", "weights"):
+            if not isinstance(getattr(self, name), str):
+                object.__setattr__(self, name, dict(getattr(self, name)))
         # Reading these checks the ids and numbers now.
-        for name in ("required_rows", "available_rows", "row_costs", "arc_weights"):
+        for name in ("required_rows", "available_rows", "installed_rows", "row_costs", "arc_weights"):
             getattr(self, name).flags.writeable = False
         for name in self.sensing.names(self.required_rows & ~self.available_rows):
             raise ProblemError(f"{name} is both required and forbidden: take it off one of the lists")
+
+    def but(self, **changes: Any) -> "Problem":
+        """This problem with other arguments. It shares the matrices that those do not change."""
+        twin = object.__new__(Problem)
+        vars(twin).update({each.name: getattr(self, each.name) for each in fields(self)} | changes)
+        if unknown := changes.keys() - {each.name for each in fields(self)}:
+            raise ProblemError(f"a Problem has no argument {min(unknown)!r}")
+        if changes.keys().isdisjoint(("grid", "pmu", "certificate")):
+            vars(twin).update({name: vars(self)[name] for name in _STRUCTURE if name in vars(self)})
+        twin.__post_init__()
+        return twin
 
     @cached_property
     def sensing(self) -> Sensing:
@@ -117,11 +142,21 @@ class Problem:
         return ~self.sensing.mask(self.forbidden)
 
     @cached_property
-    def row_costs(self) -> Floats:
-        self.sensing.mask(self.costs)
+    def installed_rows(self) -> Bools:
+        return self.sensing.mask(self.installed)
+
+    @cached_property
+    def purchases(self) -> Purchases:
+        if isinstance(self.costs, str):
+            self.sensing.mask(self.costs)
         for name, cost in self.costs.items():
             _check_range(f"the cost of {name}", cost, 0, MAX_COST)
-        return np.array([self.costs.get(name, 1.0) for name in self.sensing.ids], dtype=float)
+        return purchases(self.sensing, self.installed_rows, self.devices, self.costs)
+
+    @cached_property
+    def row_costs(self) -> Floats:
+        """What each measurement costs if nothing else of its device is in use."""
+        return self.purchases.costs[self.purchases.of_row]
 
     @cached_property
     def arc_weights(self) -> Floats:
@@ -170,10 +205,16 @@ class Problem:
             sigma,
             money,
         )
-        digest = hashlib.sha256(repr(settings).encode())
+        digest = hashlib.sha256(repr(settings).encode() + b"redundant" * bool(self.redundant))
+        if money and len(self.purchases.names) < len(self.row_costs):
+            arrays.append(self.purchases.of_row)
         for array in arrays:
             digest.update(np.rint(np.asarray(array, dtype=float)).astype("<i8").tobytes())
         return digest.hexdigest()[:24]
+
+
+def _own_ids(ids: Collection[str]) -> Collection[str]:
+    return ids if isinstance(ids, str) else tuple(ids)
 
 
 def _check_range(name: str, value: object, low: float, high: float) -> None:

@@ -25,6 +25,13 @@ def plain_conflict(problem: Problem) -> str:
             f"even all candidates observe bus {listed(weak)} with a singular value under "
             f"{problem.min_singular_value:g}: lower that limit"
         )
+    if problem.redundant and problem.rules == "default":
+        critical = problem.gram.copy().redundancy(problem.available_rows.copy())[0]
+        if critical.any():
+            return (
+                f"{listed(problem.sensing.names(critical))} would be critical even with every available "
+                "measurement: make more available there, or drop the demand for redundancy"
+            )
     if problem.least > available:
         return f"at least {problem.least} measurements are asked for, but only {available} are available"
     if problem.least > problem.most:
@@ -33,8 +40,11 @@ def plain_conflict(problem: Problem) -> str:
         )
     if required.sum() > problem.most:
         return f"{required.sum()} measurements are required and {problem.most} allowed: allow more"
-    others = np.sort(problem.row_costs[problem.available_rows & ~required])
-    cheapest = problem.row_costs[required].sum() + others[: max(problem.least - required.sum(), 0)].sum()
+    devices = problem.purchases
+    unpaid = devices.costs * (devices.in_use(required) == 0)
+    shares = (unpaid / np.bincount(devices.of_row))[devices.of_row]
+    others = np.sort(shares[problem.available_rows & ~required])
+    cheapest = devices.cost(required) + others[: max(problem.least - required.sum(), 0)].sum()
     if cheapest > problem.cost_limit:
         among = f", the {required.sum()} required among them," if required.any() else ""
         return (

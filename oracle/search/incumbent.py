@@ -2,11 +2,14 @@
 
 import math
 import time
+from collections.abc import Callable
 
 from ..evaluation.evaluator import Evaluator
+from ..model.placement import Placement
 from ..model.problem import Problem
 from ..types import Bools
 
+KEEP_SECONDS = 2.0
 GRACE_SECONDS = 2.0  # how long to wait for a search that is past its deadline
 WORST_TOLERANCE = 1e-6  # relative; the largest beta is proven to this precision
 
@@ -19,6 +22,16 @@ class Incumbent:
         self.least_loss = 0.0
         self.preference_proven = False
         self.conflict = ""  # why no placement exists, once that is proven
+        self.keep: Callable[[Placement], None] | None = None
+        self._kept: Bools | None = None
+        self._keep_at = time.monotonic() + KEEP_SECONDS
+
+    def hand_over(self) -> None:
+        """Give `keep` the best placement, if it is new and the last one was a while ago."""
+        chosen = self.chosen
+        if self.keep and chosen is not None and chosen is not self._kept and time.monotonic() > self._keep_at:
+            self.keep(Placement.of(self.problem.sensing, chosen))
+            self._kept, self._keep_at = chosen, time.monotonic() + KEEP_SECONDS
 
     def check_time(self) -> None:
         if time.monotonic() > self.deadline:

@@ -14,55 +14,106 @@ FIRST_PRICE = 0.1  # in arcs per measurement of average cost
 PRICE_DRIFT = 0.15  # relative, per as many moves as there are candidates
 
 
-def _toggle_harmless(evaluator: Evaluator, rows: Iterable[int], tick: Tick) -> None:
-    loss = evaluator.loss
+def _no_tick() -> None:
+    pass
+
+
+def _try_toggles(evaluator: Evaluator, rows: list[int], most_loss: float, *, pays: bool = True) -> bool:
+    """Toggle all of `rows` or, if the rules forbid one or the loss would pass `most_loss`, none."""
+    allows, done = evaluator.allows if pays else evaluator.allows_at_any_cost, []
     for row in rows:
+        if not allows(row):
+            break
+        evaluator.toggle(row)
+        done.append(row)
+    else:
+        if most_loss == math.inf or evaluator.loss <= most_loss + 1e-9:
+            return True
+    for row in reversed(done):
+        evaluator.toggle(row)
+    return False
+
+
+def _toggle_harmless(
+    evaluator: Evaluator, groups: Iterable[list[int]], tick: Tick, *, pays: bool = True
+) -> bool:
+    loss, has_changed = evaluator.loss, False
+    for rows in groups:
         tick()
-        if evaluator.allows(row):
-            evaluator.toggle(row)
-            if evaluator.loss > loss + 1e-9:
-                evaluator.toggle(row)
-            else:
-                loss = min(loss, evaluator.loss)
+        if _try_toggles(evaluator, rows, loss, pays=pays):
+            loss, has_changed = min(loss, evaluator.loss), True
+    return has_changed
 
 
-def _dearest_first(evaluator: Evaluator) -> list[int]:
+def _dearest_first(evaluator: Evaluator, by_device: bool) -> list[list[int]]:
+    """The chosen rows, singly or as the devices that cost something."""
+    problem = evaluator.problem
     rows = np.flatnonzero(evaluator.chosen)[::-1]  # injections come last, and couple the most arcs
-    return rows[np.argsort(-evaluator.problem.row_costs[rows], kind="stable")].tolist()
+    rows = rows[np.argsort(-problem.row_costs[rows], kind="stable")]
+    if not by_device:
+        return rows[:, None].tolist()
+    groups: dict[int, list[int]] = {}
+    rows = rows[problem.row_costs[rows] > 0]
+    for row, device in zip(rows.tolist(), problem.purchases.of_row[rows].tolist(), strict=True):
+        groups.setdefault(device, []).append(row)
+    return list(groups.values())
 
 
-def _while_over_limits(evaluator: Evaluator) -> Iterator[int]:
-    for row in _dearest_first(evaluator):
-        if evaluator.excess:
-            yield row
+def _while_over_limits(evaluator: Evaluator) -> Iterator[list[int]]:
+    for rows in _dearest_first(evaluator, by_device=evaluator.count <= evaluator.problem.most):
+        if not evaluator.excess:
+            return
+        yield rows
+
+
+def _unused_and_free(evaluator: Evaluator) -> list[int]:
+    problem, chosen = evaluator.problem, evaluator.chosen
+    is_paid = (problem.purchases.in_use(chosen) > 0)[problem.purchases.of_row] | (problem.row_costs == 0)
+    return np.flatnonzero(is_paid & ~chosen & problem.available_rows).tolist()
 
 
 def fit_limits(evaluator: Evaluator, tick: Tick, *, spare_arcs: bool = True) -> None:
     """Give up measurements until the limits hold: first those that cost no arc, then the dearest."""
     if spare_arcs and evaluator.excess:
         _toggle_harmless(evaluator, _while_over_limits(evaluator), tick)
+    has_used_free = False
     # Under the paper's rules a removal can make room for an earlier one, hence several passes.
     while evaluator.excess:
         count = evaluator.count
-        for row in _while_over_limits(evaluator):
+        for rows in _while_over_limits(evaluator):
             tick()
-            if evaluator.allows(row):
-                evaluator.toggle(row)
+            _try_toggles(evaluator, rows, math.inf)
         if evaluator.count == count:
-            return
+            if has_used_free or count > evaluator.problem.most:
+                return
+            has_used_free = True  # what costs nothing can stand in for what does
+            for row in _unused_and_free(evaluator):
+                tick()
+                _try_toggles(evaluator, [row], math.inf, pays=False)
+
+
+def use_what_is_paid(evaluator: Evaluator, tick: Tick = _no_tick) -> None:
+    """Add every measurement that costs neither money nor an arc."""
+    _toggle_harmless(evaluator, ([row] for row in _unused_and_free(evaluator)), tick)
+
+
+def drop_needless_devices(evaluator: Evaluator, tick: Tick = _no_tick) -> bool:
+    """Give up every device that costs something and wins nothing, and say whether there was one."""
+    return _toggle_harmless(evaluator, _dearest_first(evaluator, by_device=True), tick)
 
 
 def follow_preference(evaluator: Evaluator, tick: Tick) -> None:
     """Add, or give up, every measurement that can be without raising the loss."""
-    if evaluator.problem.prefer == "most":
+    problem = evaluator.problem
+    if problem.prefer == "most":
         absent = np.flatnonzero(~evaluator.chosen)
-        _toggle_harmless(evaluator, absent[np.argsort(evaluator.problem.row_costs[absent])].tolist(), tick)
+        _toggle_harmless(evaluator, absent[np.argsort(problem.row_costs[absent]), None].tolist(), tick)
     else:
         for _ in range(2):  # dropping a db row frees the ib rows that covered it
-            _toggle_harmless(evaluator, _dearest_first(evaluator), tick)
+            _toggle_harmless(evaluator, _dearest_first(evaluator, problem.prefer == "cheapest"), tick)
 
 
-def thin_at_random(evaluator: Evaluator, rng: np.random.Generator, tick: Tick = lambda: None) -> None:
+def thin_at_random(evaluator: Evaluator, rng: np.random.Generator, tick: Tick = _no_tick) -> None:
     """Give up a random number of random measurements, as far as the rules allow."""
     problem = evaluator.problem
     count = rng.integers(min(problem.least, problem.most), problem.most + 1)
@@ -100,11 +151,11 @@ def anneal(
     unit = 0.1 if problem.objective == "worst" else float(problem.arc_weights.mean()) or 1.0
     is_priced = economise or problem.has_limits
     by_cost = problem.prefer == "cheapest" if economise else problem.budget is not None
-    spends = problem.row_costs if by_cost else np.ones(len(problem.row_costs))
-    spends = (spends / (spends.mean() or 1.0)).tolist()
+    mean_cost = float(problem.row_costs.mean()) or 1.0
     chosen, price, spent = evaluator.chosen, FIRST_PRICE if is_priced else 0.0, 0.0
     drift = 1 + PRICE_DRIFT / len(chosen)
     loss = target = evaluator.loss
+    cost = evaluator.cost
     best = (loss, spent) if evaluator.feasible else (math.inf, math.inf)
     while True:
         for *picks, luck in rng.random((256, 4)).tolist():
@@ -112,10 +163,14 @@ def anneal(
                 return
             if not (move := _random_move(evaluator, chosen, *picks)):
                 continue
-            spending = sum(-spends[row] if chosen[row] else spends[row] for row in move)
+            if by_cost:
+                spending = (evaluator.cost - cost) / mean_cost
+            else:
+                spending = sum(-1 if chosen[row] else 1 for row in move)
             tolerated = -hot * (cold / hot) ** done * math.log(1 - luck) - price * spending
             if (candidate := evaluator.loss) <= loss + unit * tolerated:
                 loss, spent = candidate, spent + spending * economise
+                cost = evaluator.cost if by_cost else cost
                 for row in move:
                     chosen[row] = not chosen[row]
                 if (loss, spent + 1e-9) < best and evaluator.feasible:

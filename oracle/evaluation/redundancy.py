@@ -1,0 +1,42 @@
+"""The rule that no chosen measurement is critical."""
+
+import numpy as np
+
+from ..kernels import ldl
+from ..model.observability import CRITICAL
+from ..model.problem import Problem
+from ..types import Bools, Floats
+
+
+class Redundancy:
+    """Reads `chosen`, which its owner changes and then reports through `reset`."""
+
+    def __init__(self, problem: Problem, chosen: Bools) -> None:
+        self._gram, self._matrix, self._chosen = problem.gram.copy(), problem.sensing.matrix, chosen
+        self.reset()
+
+    def reset(self) -> None:
+        self._holds: bool | None = None
+        self._slack: Floats | None = None  # 1 − leverage per row; known only at full rank
+
+    @property
+    def holds(self) -> bool:
+        if self._holds is None:
+            critical, unobservable = self._gram.redundancy(self._chosen)
+            self._holds = not critical.any()
+            if self._holds and not unobservable.any() and not len(self._gram.factorise(self._chosen, 0.0)):
+                self._slack = 1 - ldl.leverages(self._gram.factor)
+        return self._holds
+
+    def survives(self, row: int) -> bool:
+        """Whether the rule, which must hold, still would after toggling `row`."""
+        after = self._chosen.copy()
+        after[row] = not after[row]
+        if self._slack is not None:
+            if after[row]:
+                return True
+            lost = (self._matrix @ self._gram.response(row)) ** 2 / self._slack[row]
+            left = (self._slack - lost)[after]
+            if not np.any(left < 1e3 * CRITICAL) or self._slack[row] > 1e-3:
+                return not np.any(left < CRITICAL)
+        return not self._gram.copy().redundancy(after)[0].any()

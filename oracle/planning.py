@@ -1,0 +1,155 @@
+"""`plan`: which devices to buy, and which installed meters to leave out of the robust fit."""
+
+import dataclasses
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .curve import cheapest_placement
+from .evaluation.evaluator import Evaluator
+from .files.access import PathLike
+from .files.documents import write_document
+from .model.placement import FORMAT_VERSION, Placement
+from .model.problem import Problem
+from .model.result import Result
+from .search.local import drop_needless_devices, use_what_is_paid
+from .search.outcome import Outcome
+from .search.scoring import score_outcome, trivial_bound
+from .solving import check_request, solve
+
+FIRST_SHARE = 0.1  # of the time, for the best that leaving out alone can do
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """A shopping list, and what it gains.
+
+    Attributes:
+        result: the placement after buying, with its bound.
+        buy: the cost of each device to buy, by name.
+        ignore: the installed measurements to leave out of the robust fit.
+        as_installed: robust arcs with every installed measurement in use; None if those break the rules.
+        leaving_out: the best placement found that buys only what is required.
+        least_budget: if the budget gives no placement, the lowest one found that does.
+        least_budget_proven: no lower one does.
+    """
+
+    result: Result
+    buy: dict[str, float]
+    ignore: tuple[str, ...]
+    as_installed: int | None
+    leaving_out: Result
+    least_budget: float | None = None
+    least_budget_proven: bool = False
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            **self.result.as_dict(),
+            "buy": list(self.buy),
+            "ignore": list(self.ignore),
+            "robust_as_installed": self.as_installed,
+            "robust_leaving_out": None if self.leaving_out.placement is None else self.leaving_out.robust,
+            "least_budget": self.least_budget,
+            "least_budget_proven": self.least_budget_proven,
+        }
+
+    def save(self, path: PathLike) -> None:
+        """Write a placement file that also holds the figures and both lists; `load_placement` reads it."""
+        write_document(path, "placement", FORMAT_VERSION, self.as_dict())
+
+
+def plan(
+    problem: Problem,
+    method: str | Callable[..., Result] = "exact",
+    *,
+    time_limit: float | None = 60.0,
+    seed: int = 0,
+    progress: bool | Callable[[float, float], None] = False,
+    keep: Callable[[Placement], None] | None = None,
+    **options: Any,
+) -> Plan:
+    """The best placement within the problem's budget, and among those the cheapest found.
+
+    It uses every measurement that is paid for and costs no arc, so `problem.prefer` plays no part.
+
+    Args:
+        method: as in `solve`, or a function such as `agents.solve`, which takes a Problem and the
+            keywords `time_limit`, `seed`, `progress` and `keep`.
+        options: more keywords for the method, such as `gap` and `workers`.
+    """
+    check_request(problem, time_limit)
+    problem = problem.but(prefer="cheapest")
+    started = time.monotonic()
+
+    def run(variant: Problem, share: float, **more: Any) -> Result:
+        seconds = time_limit and max(share * (started + time_limit - time.monotonic()), 1e-3)
+        given = {"time_limit": seconds, "seed": seed, "progress": progress, **options, **more}
+        return solve(variant, method, **given) if isinstance(method, str) else method(variant, **given)
+
+    unavoidable = problem.purchases.cost(problem.required_rows)
+    if problem.cost_limit >= unavoidable >= (problem.budget if problem.budget is not None else np.inf):
+        result = leaving_out = run(problem, 1.0, keep=keep)
+    else:
+        may_be_kept = keep if unavoidable <= problem.cost_limit else None
+        leaving_out = run(problem.but(budget=unavoidable), FIRST_SHARE, keep=may_be_kept)
+        is_start = leaving_out.placement is not None and leaving_out.cost <= problem.cost_limit
+        if leaving_out.interrupted:
+            result = _unproven(problem, leaving_out, started)
+        else:
+            start = {"start": leaving_out.placement} if is_start and method == "exact" else {}
+            is_sure = is_start or method == "exact"
+            result = run(problem, 1.0 if is_sure else 0.8, keep=keep, **start)
+            if is_start and _is_better(leaving_out, result):
+                result = _unproven(problem, leaving_out, started, result)
+
+    owned = Evaluator(problem, (problem.installed_rows | problem.required_rows) & problem.available_rows)
+    works = Evaluator(problem.but(budget=None), owned.chosen).feasible
+    figures: dict[str, Any] = {"as_installed": owned.robust if works else None, "leaving_out": leaving_out}
+    if result.placement is None:
+        return Plan(result=result, buy={}, ignore=(), **figures, **_least_budget(problem, result, seed))
+    result, chosen = _tidied(problem, result, started)
+    devices = problem.purchases
+    bought = np.unique(devices.of_row[chosen & ~problem.installed_rows]).tolist()
+    return Plan(
+        result=result,
+        buy={devices.names[each]: float(devices.costs[each]) for each in bought if devices.costs[each]},
+        ignore=problem.sensing.names(problem.installed_rows & ~chosen),
+        **figures,
+    )
+
+
+def _is_better(result: Result, other: Result) -> bool:
+    sign = -1 if result.objective == "worst" else 1
+    return other.placement is None or sign * result.score > sign * other.score
+
+
+def _unproven(problem: Problem, found: Result, started: float, bounded: Result | None = None) -> Result:
+    """A placement that was found for less money, under the bound of `bounded` or else the trivial one."""
+    chosen = problem.sensing.mask(found.measurements) if found.placement else None
+    bound = trivial_bound(problem) if bounded is None else bounded.bound
+    outcome = Outcome(chosen, bound, interrupted=(bounded or found).interrupted)
+    return score_outcome(problem, outcome, found.method, started)
+
+
+def _tidied(problem: Problem, result: Result, started: float) -> tuple[Result, np.ndarray]:
+    evaluator = Evaluator(problem, result.placement)
+    before = evaluator.chosen
+    use_what_is_paid(evaluator)
+    while drop_needless_devices(evaluator):
+        use_what_is_paid(evaluator)
+    if (evaluator.chosen != before).any():
+        outcome = Outcome(evaluator.chosen, result.bound, False, result.interrupted, result.preference_proven)
+        result = score_outcome(problem, outcome, result.method, started)
+    return dataclasses.replace(result, seconds=time.monotonic() - started), evaluator.chosen
+
+
+def _least_budget(problem: Problem, result: Result, seed: int) -> dict[str, Any]:
+    if result.interrupted or problem.budget is None:
+        return {}
+    cheapest = cheapest_placement(problem, time_limit=10.0, seed=seed)
+    if cheapest.placement is None:
+        return {}
+    return {"least_budget": cheapest.cost, "least_budget_proven": cheapest.preference_proven}
