@@ -1,12 +1,14 @@
 """A set of measurements, tied to the grid it was made for, and its JSON file."""
 
+import warnings
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..errors import PlacementError
 from ..files.access import PathLike
 from ..files.documents import check_document, read_json, write_document
+from ..network.fingerprint import differ
 from ..network.grid import Grid
 from ..types import Bools
 from .sensing import Sensing, sensing_matrix
@@ -16,12 +18,16 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True)
 class Placement:
-    """Measurement ids. `topology` is None for a bare list, which fits any grid that has those ids."""
+    """Measurement ids. `topology` is None for a bare list, which fits any grid that has those ids.
+
+    `fingerprint` stands for the admittances it was made for. On other ones it is used with a warning.
+    """
 
     measurements: tuple[str, ...]
     grid: str | None = None
     topology: str | None = None
     pmu: str | None = None
+    fingerprint: str | None = field(default=None, compare=False, repr=False)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.measurements)
@@ -31,10 +37,12 @@ class Placement:
 
     @classmethod
     def of(cls, sensing: Sensing, chosen: Bools) -> "Placement":
-        return cls(sensing.names(chosen), sensing.grid.name, sensing.grid.topology, sensing.pmu)
+        grid = sensing.grid
+        return cls(sensing.names(chosen), grid.name, grid.topology, sensing.pmu, grid.fingerprint)
 
     def as_dict(self) -> dict[str, Any]:
-        return {"grid": self.grid, "topology": self.topology, "pmu": self.pmu, "measurements": list(self)}
+        origin = {"grid": self.grid, "topology": self.topology, "fingerprint": self.fingerprint}
+        return {**origin, "pmu": self.pmu, "measurements": list(self)}
 
     def save(self, path: PathLike) -> None:
         write_document(path, "placement", FORMAT_VERSION, self.as_dict())
@@ -46,6 +54,12 @@ def chosen_rows(sensing: Sensing, placement: Iterable[str] | None) -> Bools:
         raise PlacementError(
             f"this placement was made for {placement.grid}, whose buses or branches differ from those of "
             f"{sensing.grid.name}: name that grid, or solve this one"
+        )
+    if isinstance(placement, Placement) and differ(placement.fingerprint, sensing.grid.fingerprint):
+        warnings.warn(
+            f"this placement was made for {placement.grid} with other admittances than this "
+            f"{sensing.grid.name} has, so its robust arcs may differ: name that grid, or solve this one",
+            stacklevel=1,  # so that Python shows it once, whoever asks
         )
     return sensing.mask(sensing.ids if placement is None else placement)
 
@@ -68,4 +82,4 @@ def read_stored_placement(path: PathLike) -> Placement:
     ids = document.get("measurements")
     if not isinstance(ids, list) or not all(isinstance(name, str) for name in ids):
         raise PlacementError(f'{path} holds no list of measurement ids such as ["v:1", "p:1->2"]')
-    return Placement(tuple(ids), document.get("grid"), document.get("topology"), document.get("pmu"))
+    return Placement(tuple(ids), *(document.get(key) for key in ("grid", "topology", "pmu", "fingerprint")))

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import GridError, ProblemError
 from ..types import Bools, Complexes, Floats, Ints
+from .fingerprint import fingerprint
 
 MAX_BUSES = 100_000
 
@@ -115,6 +116,11 @@ class Grid:
         """A digest of which buses are connected how often; it ignores order and admittances."""
         links = sorted(sorted((self.buses[start], self.buses[end])) for start, end in self.ends.tolist())
         return hashlib.sha256(repr(links).encode()).hexdigest()[:16]
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Tells grids of one topology apart by their admittances, up to rounding."""
+        return fingerprint(self.buses, self.ends, self.admittances, self.shunts)
 
 
 def pi_admittances(series: ArrayLike, charging: ArrayLike, tap: ArrayLike = 1.0) -> Complexes:
