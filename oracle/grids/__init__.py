@@ -1,4 +1,4 @@
-"""Grids from names, files and pandapower nets. Only the last two kinds of source import pandapower."""
+"""Grids from names, files and pandapower nets. pandapower is imported only where a net is needed."""
 
 import os
 import sys
@@ -11,7 +11,7 @@ from ..files.text import decode
 from ..network.grid import Grid
 from .matpower import case_grid
 from .mfile import read_m
-from .named import NAMES, NUMBERED_CASES, four_bus, named_net, unknown_name
+from .named import NAMES, LazyNet, built_net, named_grid, named_net, unknown_name
 
 __all__ = ["load_grid", "load_net"]
 
@@ -28,22 +28,22 @@ def load_grid(source: Any) -> Grid:
 
 
 def load_grid_and_net(source: Any) -> tuple[Grid, Any | None]:
-    """`load_grid` and `load_net` from one reading."""
+    """`load_grid` and `load_net` from one reading. The net of a named case is only built if it is used."""
+    if isinstance(source, str) and source in NAMES:
+        return named_grid(source), None if source == "four_bus" else LazyNet(source)
     net = load_net(source)
     if net is None:
         return _without_pandapower(source), None
     from .net import net_grid
 
-    if net is source:
+    if not isinstance(source, str | os.PathLike):
         return net_grid(net, net.name if isinstance(net.get("name"), str) and net.name else "net"), net
-    return net_grid(net, Path(source).stem, numbers_in_names=source in NUMBERED_CASES), net
+    return net_grid(net, Path(source).stem), net
 
 
 def _without_pandapower(source: Any) -> Grid:
     if isinstance(source, Grid):
         return source
-    if source == "four_bus":
-        return four_bus()
     path = Path(source)
     if path.suffix.lower() == ".m":
         return case_grid(read_m(decode(read_bytes(path)), str(path)), path.stem)
@@ -54,6 +54,8 @@ def _without_pandapower(source: Any) -> Grid:
 
 def load_net(source: Any) -> Any | None:
     """The pandapower net behind what `load_grid` takes; None for a Grid, four_bus and MATPOWER files."""
+    if type(source) is LazyNet:
+        return built_net(source)
     if "pandapower" in sys.modules and isinstance(source, sys.modules["pandapower"].pandapowerNet):
         return source
     if isinstance(source, Grid):

@@ -1,10 +1,15 @@
 """The grids that have a name. Listing them here spares a mistyped name the import of pandapower."""
 
 import difflib
+import functools
+from collections.abc import Iterator
 from typing import Any
 
 from ..errors import GridError
 from ..network.grid import Grid, pi_admittances, plain_grid
+from ..types import Bools
+from .cache import cached
+from .tidy import without_isolated_buses
 
 # Converted from MATPOWER, with its bus numbers in `net.bus.name`.
 NUMBERED_CASES = (
@@ -40,15 +45,51 @@ def four_bus() -> Grid:
     return plain_grid("four_bus", [(0, 1), (1, 2), (2, 3)], pi_admittances([5 - 20j] * 3, 0.5))
 
 
+def named_grid(name: str) -> Grid:
+    def build() -> tuple[Grid, Bools]:
+        net = named_net(name)
+        from .net import all_nodes
+
+        return all_nodes(net, name, numbers_in_names=name in NUMBERED_CASES)
+
+    return four_bus() if name == "four_bus" else without_isolated_buses(*cached(name, build))
+
+
+class LazyNet:
+    """Stands in for the net of a named case, and builds it on first use. It has no measurements."""
+
+    def __init__(self, name: str) -> None:
+        object.__setattr__(self, "build", functools.cache(functools.partial(named_net, name)))
+
+    def __getattribute__(self, name: str) -> Any:  # also __class__, so that pandapower takes it for a net
+        return getattr(built_net(self), name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        setattr(built_net(self), name, value)
+
+    def __getitem__(self, key: str) -> Any:
+        return built_net(self)[key]
+
+    def __setitem__(self, key: str, value: Any) -> None:
+        built_net(self)[key] = value
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(built_net(self))
+
+
+def built_net(lazy: LazyNet) -> Any:
+    return object.__getattribute__(lazy, "build")()
+
+
 def named_net(name: str) -> Any:
     import random
 
     from .quiet import quiet
 
-    state = random.getstate()
     with quiet(f"cannot build {name}", "upgrade pandapower"):
         import pandapower.networks
 
+        state = random.getstate()
         random.seed(0)  # the Kerber grids draw their cable types
         try:
             return getattr(pandapower.networks, name)()

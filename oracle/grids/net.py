@@ -17,7 +17,12 @@ from .quiet import quiet
 from .tidy import with_unattached, without_isolated_buses
 
 
-def net_grid(original: Any, name: str, *, numbers_in_names: bool = False) -> Grid:
+def net_grid(net: Any, name: str) -> Grid:
+    return without_isolated_buses(*all_nodes(net, name))
+
+
+def all_nodes(original: Any, name: str, *, numbers_in_names: bool = False) -> tuple[Grid, Bools]:
+    """The grid with a bus for each of pandapower's nodes, and which of them are not in use."""
     with quiet(f"{name} is not a usable pandapower net", "check it with pandapower.diagnostic"):
         net = copy.deepcopy(original)
         check_net(net, name)
@@ -51,7 +56,7 @@ def net_grid(original: Any, name: str, *, numbers_in_names: bool = False) -> Gri
         operation = set_points(net, data)
         if solvable is not None and operation is not None:
             operation = solved_operation(solvable, data, grid, operation)
-    return without_isolated_buses(replace(grid, operation=operation), expected=~live)
+    return replace(grid, operation=operation), ~live
 
 
 def _node_names(net: Any, data: PerUnit, label_of: dict[int, str]) -> tuple[tuple[str, ...], dict[str, str]]:

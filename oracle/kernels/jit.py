@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
@@ -20,14 +21,19 @@ def _cache_folder() -> Path:
 
 
 CACHE_FOLDER = _cache_folder()
-_OPTIONS: dict = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, cache on disk, and run without the GIL."""
+    """Compile on first use, cache on disk if `CACHE_FOLDER` can be written, and run without the GIL."""
     users_folder = numba.config.CACHE_DIR  # type: ignore[attr-defined]
     numba.config.CACHE_DIR = str(CACHE_FOLDER)  # type: ignore[attr-defined]
     try:
+        # numba would turn to folders of its own, where a changed callee goes unnoticed.
+        CACHE_FOLDER.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=CACHE_FOLDER).close()
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except (OSError, RuntimeError):  # numba's error when it finds no folder
         return numba.njit(**_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = users_folder  # type: ignore[attr-defined]
