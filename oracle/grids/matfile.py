@@ -10,7 +10,8 @@ import numpy as np
 from scipy.io import loadmat
 
 from ..errors import GridError
-from .matpower import FIELDS, NAME_FIELDS, Case
+from .mcase import FIELDS, Case
+from .mextensions import IN_SERVICE
 
 MAX_UNPACKED_BYTES = 2**30
 _HEADER_BYTES, _COMPRESSED = 128, 15
@@ -47,17 +48,23 @@ def read_mat(content: bytes, source: str) -> Case:
     }
     if len(cases) > 1 and "mpc" not in cases:
         raise GridError(f"{source} holds several cases ({', '.join(cases)}): save one, or name it mpc")
-    fields = cases.get("mpc") or next(iter(cases.values()), stored)  # version 1 has no struct
-    matrices = {}
-    for name in FIELDS:
-        if name in fields:
-            value = np.asarray(fields[name])
-            if value.ndim != 2 or value.dtype.kind not in "fiuc" or value.imag.any():
-                raise GridError(f"{source}: mpc.{name} is not a full matrix of real numbers; correct it")
+    # Version 1 has no struct, and other variables may have been saved beside its own.
+    fields = cases.get("mpc") or next(iter(cases.values()), {n: stored[n] for n in FIELDS if n in stored})
+    struct_name, member = IN_SERVICE.split(".")
+    with contextlib.suppress(LookupError, ValueError, TypeError):
+        fields[IN_SERVICE] = fields[struct_name][member].item()
+    matrices, texts, unread = {}, {}, []
+    for name, field in fields.items():
+        value = np.asarray(field)
+        if value.ndim == 2 and value.dtype.kind in "bfiuc" and not value.imag.any():
             matrices[name] = value.real.astype(float)
-    return Case(
-        source, matrices, texts={name: _texts(fields[name]) for name in NAME_FIELDS if name in fields}
-    )
+        elif name in FIELDS:
+            raise GridError(f"{source}: mpc.{name} is not a full matrix of real numbers; correct it")
+        elif any(strings := _texts(value)) and (name.endswith("_name") or all(strings)):
+            texts[name] = strings
+        elif value.size:
+            unread.append(name)
+    return Case(source, matrices, texts=texts, unread=tuple(unread))
 
 
 def _texts(value: Any) -> list[str]:

@@ -1,64 +1,19 @@
 """From the matrices of a MATPOWER case to a Grid."""
 
-import warnings
-from dataclasses import dataclass, field
-
 import numpy as np
 
 from ..errors import GridError
-from ..network.grid import Element, Grid, Operation, pi_admittances
-from ..types import Bools, Floats, Ints
-from .tidy import clean_name, with_unattached, without_isolated_buses
+from ..network.grid import Element, Grid, Operation, two_port
+from ..types import Complexes, Floats
+from .fusing import fuse, gathered, survivors
+from .mcase import Case
+from .mextensions import branch_terms, closed_switches, other_injections, warn_of_other_fields
+from .tidy import with_unattached, without_isolated_buses
 
-FIELDS = ("baseMVA", "bus", "branch", "gen", "dcline")
-NAME_FIELDS = ("bus_name", "branch_name")
 BUS_I, BUS_TYPE, PD, QD, GS, BS, VM, VA, BASE_KV = 0, 1, 2, 3, 4, 5, 7, 8, 9
 F_BUS, T_BUS, BR_R, BR_X, BR_B, TAP, SHIFT, BR_STATUS = 0, 1, 2, 3, 4, 8, 9, 10
 GEN_BUS, PG, QG, VG, GEN_STATUS = 0, 1, 2, 5, 7
 PQ, PV, REFERENCE, ISOLATED = 1, 2, 3, 4
-
-
-@dataclass(frozen=True)
-class Case:
-    source: str
-    matrices: dict[str, Floats]
-    lines: dict[str, list[int]] = field(default_factory=dict)  # per matrix, the line of each row
-    texts: dict[str, list[str]] = field(default_factory=dict)
-
-    def names(self, matrix: str) -> list[str]:
-        """One name per row, empty where there is none."""
-        names, rows = self.texts.get(f"{matrix}_name", []), len(self.matrices[matrix])
-        if names and len(names) != rows:
-            warnings.warn(
-                f"{self.source}: mpc.{matrix}_name is ignored, as it has {len(names)} names for {rows} rows",
-                stacklevel=2,
-            )
-        return [clean_name(name) for name in names] if len(names) == rows else [""] * rows
-
-    def matrix(self, name: str, columns: int) -> Floats:
-        matrix = self.matrices.get(name)
-        if matrix is None or not matrix.size:
-            raise GridError(f"{self.source} sets no mpc.{name}; give a MATPOWER case file")
-        if matrix.shape[1] < columns:
-            raise GridError(
-                f"{self.source}: mpc.{name} has {matrix.shape[1]} columns; add the rest of its {columns}"
-            )
-        return matrix
-
-    def fault(self, name: str, row: int, text: str) -> GridError:
-        line = f", line {self.lines[name][row]}" if self.lines.get(name) else ""
-        return GridError(f"{self.source}{line}: row {row + 1} of mpc.{name} {text}")
-
-    def require(self, name: str, good: Bools, text: str) -> None:
-        for row in np.flatnonzero(~good).tolist():
-            raise self.fault(name, row, text)
-
-    def positions(self, name: str, column: int, position: dict[float, int]) -> Ints:
-        numbers = self.matrices[name][:, column].tolist()
-        for row, number in enumerate(numbers):
-            if number not in position:
-                raise self.fault(name, row, f"names bus {number:.15g}, which is not in mpc.bus; correct it")
-        return np.array([position[number] for number in numbers], dtype=np.int64)
 
 
 def case_grid(case: Case, name: str) -> Grid:
@@ -71,31 +26,41 @@ def case_grid(case: Case, name: str) -> Grid:
     case.require("branch", np.isin(branch[:, BR_STATUS], (0, 1)), "needs a status of 0 or 1 in column 11")
     switched_off = bus[:, BUS_TYPE] == ISOLATED
     live = np.flatnonzero((branch[:, BR_STATUS] == 1) & ~switched_off[ends].any(axis=1))
-    branch = branch[live]
     buses = tuple(str(int(number)) for number in position)
+    attached, stored = other_injections(case, position)
     with np.errstate(all="ignore"):  # Grid names a branch whose admittance is undefined
-        tap = np.where(branch[:, TAP] == 0, 1, branch[:, TAP]) * np.exp(1j * np.radians(branch[:, SHIFT]))
-        admittances = pi_admittances(1 / (branch[:, BR_R] + 1j * branch[:, BR_X]), branch[:, BR_B], tap)
         grid = Grid(
             name=name,
             buses=buses,
             shunts=np.asarray(bus[:, GS] + 1j * bus[:, BS], dtype=complex) / base_mva,
             ends=ends[live],
-            admittances=admittances,
+            admittances=_admittances(case)[live],
             elements=tuple(Element("branch", row + 1) for row in live.tolist()),
             metered=np.ones(len(bus), dtype=bool),
             base_mva=base_mva,
             base_kv=np.nan_to_num(bus[:, BASE_KV]),
-            operation=_operation(case, position, base_mva),
+            operation=_operation(case, position, stored, base_mva),
             bus_names={bus: text for bus, text in zip(buses, case.names("bus"), strict=True) if text},
             element_names={("branch", row): text for row, text in enumerate(case.names("branch"), 1) if text},
         )
-    loaded = (bus[:, PD] != 0) | (bus[:, QD] != 0)
-    attached = loaded | (bus[:, BUS_TYPE] != PQ)
-    for table, columns in (("gen", 1), ("dcline", 2)):
-        attached |= np.isin(bus[:, BUS_I], case.matrices.get(table, bus[:0])[:, :columns])
-    grid = with_unattached(grid, attached, loaded)
-    return without_isolated_buses(grid, expected=switched_off)
+    switches = closed_switches(case, position)
+    survivor = survivors(switches[~switched_off[switches].any(axis=1)], rank=bus[:, BUS_I])
+    grid = fuse(grid, survivor)
+    if not warn_of_other_fields(case):
+        loaded = (bus[:, PD] != 0) | (bus[:, QD] != 0)
+        attached |= loaded | (bus[:, BUS_TYPE] != PQ)
+        attached |= np.isin(bus[:, BUS_I], case.matrices.get("gen", bus[:0])[:, :1])
+        grid = with_unattached(grid, gathered(attached, survivor), gathered(loaded, survivor))
+    return without_isolated_buses(grid, expected=switched_off | (survivor != np.arange(len(bus))))
+
+
+def _admittances(case: Case) -> Complexes:
+    branch = case.matrices["branch"]
+    more_r, more_x, g, more_g, more_b = branch_terms(case)
+    tap = np.where(branch[:, TAP] == 0, 1, branch[:, TAP]) * np.exp(1j * np.radians(branch[:, SHIFT]))
+    impedance, shunt = branch[:, BR_R] + 1j * branch[:, BR_X], (g + 1j * branch[:, BR_B]) / 2
+    series = 1 / impedance, 1 / (impedance + more_r + 1j * more_x)
+    return two_port(series, (shunt, shunt + (more_g + 1j * more_b) / 2), tap)
 
 
 def _bus_positions(case: Case, bus: Floats) -> dict[float, int]:
@@ -110,13 +75,15 @@ def _bus_positions(case: Case, bus: Floats) -> dict[float, int]:
     return position
 
 
-def _operation(case: Case, position: dict[float, int], base_mva: float) -> Operation | None:
-    if not np.size(case.matrices.get("gen", ())):
+def _operation(
+    case: Case, position: dict[float, int], stored: Complexes, base_mva: float
+) -> Operation | None:
+    if not case.has("gen"):
         return None
     bus, gen = case.matrices["bus"], case.matrix("gen", 8)
     running = gen[:, GEN_STATUS] > 0
     at, gen = case.positions("gen", GEN_BUS, position)[running], gen[running]
-    power = -np.asarray(bus[:, PD] + 1j * bus[:, QD], dtype=complex)
+    power = -np.asarray(bus[:, PD] + 1j * bus[:, QD], dtype=complex) - stored
     np.add.at(power, at, gen[:, PG] + 1j * gen[:, QG])
     holds = np.isin(np.arange(len(bus)), at) & np.isin(bus[:, BUS_TYPE], (PV, REFERENCE))
     reference = holds & (bus[:, BUS_TYPE] == REFERENCE)

@@ -24,6 +24,10 @@ class NotUnderstood(Exception):
     """Why a piece of MATLAB has no value here."""
 
 
+class TooLarge(NotUnderstood):
+    """A size limit, which the message names."""
+
+
 Variables = Mapping[str, Floats | NotUnderstood]
 
 
@@ -52,13 +56,13 @@ def subscripts(text: str, matrix: Floats, variables: Variables) -> tuple[Ints, .
 def lookup(name: str, variables: Variables) -> Floats:
     value = variables.get(name, NotUnderstood(f"{name} is not known"))
     if isinstance(value, NotUnderstood):
-        raise NotUnderstood(str(value))
+        raise type(value)(str(value))
     return value
 
 
-def _check_size(entries: float) -> None:
+def check_size(entries: float) -> None:
     if not entries <= MAX_ENTRIES:
-        raise NotUnderstood(f"a matrix has over {MAX_ENTRIES} entries")
+        raise TooLarge(f"a matrix is over the limit of {MAX_ENTRIES:,} entries")
 
 
 def _combine(operator: str, left: Floats, right: Floats) -> Floats:
@@ -73,7 +77,7 @@ def _join(parts: list[Floats], axis: int) -> Floats:
     parts = [part for part in parts if part.size]
     if len({part.shape[1 - axis] for part in parts}) > 1:
         raise NotUnderstood("the rows of a matrix differ in length")
-    _check_size(sum(part.size for part in parts))
+    check_size(sum(part.size for part in parts))
     return np.concatenate(parts, axis) if parts else np.zeros((0, 0))
 
 
@@ -119,7 +123,7 @@ class _Parser:
         if first.size != 1 or last.size != 1 or not np.isfinite(first + last).all():
             raise NotUnderstood("a range needs two numbers")
         count = max(np.floor(last.item() - first.item()) + 1, 0)
-        _check_size(count)
+        check_size(count)
         return first + np.arange(count)
 
     def sum(self) -> Floats:
@@ -191,5 +195,5 @@ class _Parser:
                 raise NotUnderstood("an index lies outside the matrix")
             chosen.append(wanted.astype(np.int64) - 1)
             self.expect(closing)
-        _check_size(len(chosen[0]) * len(chosen[1]))
+        check_size(len(chosen[0]) * len(chosen[1]))
         return np.ix_(*chosen)

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..errors import GridError
 from ..types import Floats
-from .matpower import FIELDS, NAME_FIELDS, Case
-from .mexpression import MAX_ENTRIES, NAME, NotUnderstood, evaluate, lookup, subscripts
+from .mcase import FIELDS, Case
+from .mexpression import MAX_ENTRIES, NAME, NotUnderstood, TooLarge, check_size, evaluate, lookup, subscripts
 from .mstatements import CONTINUED, count_lines, statements
 
 # What MATPOWER's index functions return, in order; a bare name is one more than the name before it.
@@ -21,7 +21,14 @@ _INDEX_FUNCTIONS = {
     "PC1=11 PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF",
 }
 _ASSIGNMENT = re.compile(rf"(?:({NAME})\s*([({{][^=]*)?|\[([^]=]*)\]\s*)=(?!=)\s*(.*)", re.DOTALL)
-_HARMLESS = re.compile(r"(disp|fprintf|warning)\s*\(.*\)|clc|format [a-z ]+", re.DOTALL)
+_SETS_A_CASE = re.compile(r"(\w+\.)?(bus|branch)\s*[=(]|mpc\s*=|\w+\s*=\s*(load)?case|load\b")
+_HARMLESS = re.compile(
+    r"(disp|fprintf|warning|addpath|close|save|savecase|printpf|run(dc)?o?pf)\s*\(.*\)"
+    r"|(format|close|warning|more|save)( [-\w. ]+)?|clc|clf|tic|toc|\d+",
+    re.DOTALL,
+)
+_CLEAR = re.compile(r"clear(?:vars)?((?:\s+-?\w+)*)")
+_NEXT_ROW = re.compile(r"\(\s*end\s*\+\s*1\s*,\s*:\s*\)\s*")
 _RUNS_TEXT = re.compile(r"\b(eval|evalc|evalin|assignin|feval)\b")
 _PLAIN_ROW = re.compile(r"[-+.\deE\s,]*", re.ASCII)
 _STRING = re.compile(r'"(\d{1,9})"')
@@ -32,16 +39,15 @@ MAX_HELD_ENTRIES = 3 * MAX_ENTRIES
 
 def read_m(text: str, source: str) -> Case:
     reader = _Reader(source)
-    for line, statement in reader.reached(text):
+    code = list(statements(text, source, reader.strings))
+    if not any(_SETS_A_CASE.match(statement) for _, statement in code):
+        raise GridError(f"{source} sets no mpc.bus or mpc.branch, so it is not a MATPOWER case; give one")
+    for line, statement in reader.reached(code):
         try:
             reader.follow(line, statement)
         except (NotUnderstood, RecursionError) as reason:
             raise reader.refusal(line, statement, reason) from None
-    names = {field: reader.prefix + field for field in FIELDS if reader.prefix + field in reader.variables}
-    matrices = {field: lookup(name, reader.variables) for field, name in names.items()}
-    lines = {field: reader.lines.get(name, []) for field, name in names.items()}
-    texts = {field: reader.texts.get(reader.prefix + field, []) for field in NAME_FIELDS}
-    return Case(source, matrices, lines, texts)
+    return reader.case()
 
 
 def _constants(function: str) -> dict[str, Floats]:
@@ -63,7 +69,21 @@ class _Reader:
         self.texts: dict[str, list[str]] = {}  # the variables that are lists of strings
         self.held = 0
 
+    def case(self) -> Case:
+        # Version 1 has no struct, so its fields cannot be told from other variables.
+        names = {
+            name.removeprefix(self.prefix): name for name in self.variables if name.startswith(self.prefix)
+        }
+        names = {field: name for field, name in names.items() if self.prefix or field in FIELDS}
+        texts = {field: self.texts[name] for field, name in names.items() if name in self.texts}
+        values = {field: self.variables[name] for field, name in names.items() if field not in texts}
+        matrices = {field: value for field, value in values.items() if isinstance(value, np.ndarray)}
+        lines = {field: self.lines.get(name, []) for field, name in names.items()}
+        return Case(self.source, matrices, lines, texts, tuple(values.keys() - matrices.keys()))
+
     def refusal(self, line: int, statement: str, reason: object) -> GridError:
+        if isinstance(reason, TooLarge):
+            return GridError(f"{self.source}, line {line}: {reason}; give a smaller case")
         shown = _STRING.sub(lambda found: repr(self.string(found[1])), " ".join(statement[:200].split()))
         shown = shown if len(shown) <= 60 else shown[:57] + "..."
         return GridError(
@@ -74,10 +94,10 @@ class _Reader:
     def string(self, position: str) -> str:
         return self.strings[int(position)] if int(position) < len(self.strings) else ""
 
-    def reached(self, text: str) -> Iterator[tuple[int, str]]:
+    def reached(self, code: list[tuple[int, str]]) -> Iterator[tuple[int, str]]:
         """The statements of the first function that its `if` conditions let through."""
         blocks: list[str] = []  # per open block: "taken", "waiting" for a true condition, or "over"
-        for count, (line, statement) in enumerate(statements(text, self.source, self.strings)):
+        for count, (line, statement) in enumerate(code):
             found = re.match(r"\w*", statement)
             word = found[0] if found else ""
             rest = statement[len(word) :].strip()
@@ -122,6 +142,8 @@ class _Reader:
         if statement == "define_constants":
             for function in _INDEX_FUNCTIONS:
                 self.variables.update(_constants(function))
+        elif cleared := _CLEAR.fullmatch(statement):
+            self.clear(cleared[1].split())
         elif assignment := _ASSIGNMENT.fullmatch(statement):
             name, index, outputs, value = assignment.groups()
             names = [name] if name else re.findall(f"{NAME}|~", outputs)
@@ -130,17 +152,30 @@ class _Reader:
                     self.assign(name, index, value, line + count_lines(statement[: assignment.start(4)]))
                 else:
                     self.unpack(names, value.removesuffix("()"))
-            except (NotUnderstood, GridError):
+            except (NotUnderstood, GridError) as reason:
                 if any(self.is_data(name) for name in names):
                     raise
                 for name in names:  # an error only if the data comes to depend on it
-                    self.forget(name, f"{name} comes from line {line}, which is not plain arithmetic")
-        elif not _HARMLESS.fullmatch(statement):
+                    if isinstance(reason, TooLarge):
+                        self.forget(name, TooLarge(f"{name} comes from line {line}, where {reason}"))
+                    else:
+                        text = f"{name} comes from line {line}, which is not plain arithmetic"
+                        self.forget(name, NotUnderstood(text))
+        elif not (
+            _HARMLESS.fullmatch(statement) or statement in self.variables or f"{statement}." == self.prefix
+        ):
             raise NotUnderstood("it may change the data")
 
-    def forget(self, name: str, reason: str) -> None:
+    def clear(self, words: list[str]) -> None:
+        if any(word.startswith("-") and word != "-all" for word in words):
+            raise NotUnderstood("its options are not supported")
+        everything = not words or words[0] in ("all", "-all", "variables")
+        for name in [name for name in self.variables if everything or name.partition(".")[0] in words]:
+            del self.variables[name]
+
+    def forget(self, name: str, reason: NotUnderstood) -> None:
         for known in [name, *(known for known in self.variables if known.startswith(f"{name}."))]:
-            self.variables[known] = NotUnderstood(reason)
+            self.variables[known] = reason
 
     def unpack(self, names: list[str], function: str) -> None:
         if function not in _INDEX_FUNCTIONS or any(self.is_data(name) for name in names):
@@ -155,9 +190,17 @@ class _Reader:
                 raise NotUnderstood("it replaces the whole case")
             return
         self.texts.pop(name, None)
-        if not index and re.fullmatch(r"[{[][\s,;]*[]}]'?", _STRING.sub("", text)) and '"' in text:
+        if (
+            not index
+            and re.fullmatch(r"([{[][\s,;]*[]}]'?)?", _STRING.sub("", text))
+            and ('"' in text or "{" in text)
+        ):
             self.texts[name] = [self.string(position) for position in _STRING.findall(text)]
-        if index:
+        if index and re.fullmatch(r"\[\s*\]", text):
+            value = self.without(name, index.strip())
+        elif index and _NEXT_ROW.fullmatch(index):
+            value, self.lines[name] = evaluate(f"[{name}; ({text})]", self.variables), []
+        elif index:
             value = lookup(name, self.variables).copy()
             where, new = subscripts(index.strip(), value, self.variables), evaluate(text, self.variables)
             if new.size != 1 and new.squeeze().shape != value[where].squeeze().shape:
@@ -171,8 +214,20 @@ class _Reader:
             value, self.lines[name] = evaluate(text, self.variables), []
         self.held += value.size - np.size(self.variables.get(name, ()))  # type: ignore[arg-type]
         if self.held > MAX_HELD_ENTRIES:
-            raise NotUnderstood(f"the file's matrices have over {MAX_HELD_ENTRIES} entries")
+            raise TooLarge(f"the file's matrices are over the limit of {MAX_HELD_ENTRIES:,} entries in all")
         self.variables[name] = value
+
+    def without(self, name: str, index: str) -> Floats:
+        """A matrix after the deletion of whole rows or columns."""
+        value = lookup(name, self.variables)
+        rows, columns = (np.unique(chosen) for chosen in subscripts(index, value, self.variables))
+        if re.search(r",\s*:\s*\)$", index):
+            if self.lines.get(name):
+                self.lines[name] = np.delete(self.lines[name], rows).tolist()
+            return np.delete(value, rows, axis=0)
+        if not re.match(r"\(\s*:\s*,", index):
+            raise NotUnderstood("only whole rows or columns can be deleted")
+        return np.delete(value, columns, axis=1)
 
     def rows(self, name: str, body: str, line: int) -> tuple[Floats, list[int]]:
         """A matrix that is written out, and the line of each row. Plain rows bypass the parser."""
@@ -190,8 +245,7 @@ class _Reader:
                         )
                     rows.append(row)
                     lines.append(line)
-                if rows and len(rows) * len(rows[0]) > MAX_ENTRIES:
-                    raise NotUnderstood(f"a matrix has over {MAX_ENTRIES} entries")
+                check_size(len(rows) * len(rows[0]) if rows else 0)
             line += 1 + text.count(CONTINUED)
         return np.array(rows) if rows else np.zeros((0, 0)), lines
 

@@ -125,9 +125,17 @@ class Grid:
 
 def pi_admittances(series: ArrayLike, charging: ArrayLike, tap: ArrayLike = 1.0) -> Complexes:
     """MATPOWER's π model: half the charging at each end, and the complex tap at the from end."""
-    y, b, t = np.broadcast_arrays(np.asarray(series, dtype=complex), np.asarray(charging), np.asarray(tap))
-    own = y + 0.5j * b
-    return np.stack([own / abs(t) ** 2, -y / np.conj(t), -y / t, own], axis=-1).reshape(-1, 2, 2)
+    half = 0.5j * np.asarray(charging)
+    return two_port((series, series), (half, half), tap)
+
+
+def two_port(
+    series: tuple[ArrayLike, ArrayLike], shunts: tuple[ArrayLike, ArrayLike], tap: ArrayLike
+) -> Complexes:
+    """A π model with its own admittances seen from each end, behind the complex tap at the from end."""
+    forward, backward, first, second, t = np.broadcast_arrays(*series, *shunts, tap)
+    entries = (forward + first) / abs(t) ** 2, -forward / np.conj(t), -backward / t, backward + second
+    return np.stack(entries, axis=-1).astype(complex).reshape(-1, 2, 2)
 
 
 def plain_grid(name: str, ends: ArrayLike, admittances: Complexes, shunts: ArrayLike = 0.0) -> Grid:

@@ -64,6 +64,9 @@ def test_encodings_and_line_ends(load, ring, encoding, ending):
         "x = unknown(3); mpc.gencost = x';",
         "fixed = 0;\nif fixed\n for k = 1:3\n mpc.bus(k, 3) = rand;\n end\nend",
         "if 0\nmpc.baseMVA = 1;\nelseif 1\nmpc.baseMVA = 10;\nelse\nmpc.baseMVA = 2;\nend",
+        "x = 1; clear x; close all; warning off; tic; mpc.baseMVA\nrunpf(mpc);",
+        "mpc.branch(end + 1, :) = mpc.branch(1, :); mpc.branch(1:2, :) = mpc.branch([5 2], :);"
+        "mpc.branch(end, :) = []; mpc.branch(:, 12:13) = [];",
         "return\nmpc.baseMVA = 1;",
         "end\nfunction other\nmpc.baseMVA = 1;",
         "define_constants; mpc.branch(end, BR_X) = 0.05; disp('eval')",
@@ -85,7 +88,8 @@ def test_other_struct_names_and_version_1(load, ring):
     "statement",
     [
         "mpc = scale_load(2, mpc);",
-        "mpc.branch(2, :) = [];",
+        "mpc.branch(2, 3) = [];",
+        "clearvars -except x",
         "mpc.branch(9, 3) = 1;",
         "mpc.branch(3) = 1;",
         "mpc.branch(mpc.branch(:, 1) == 10, 11) = 0;",
@@ -98,7 +102,6 @@ def test_other_struct_names_and_version_1(load, ring):
         "x = 1; x = rand; mpc.baseMVA = x;",
         "x = evalc('mpc.baseMVA = 1');",
         "mpc.branch(:, 3:4) = mpc.branch(:, 3:4) * mpc.branch(:, 3:4);",
-        "mpc.bus = 1:1e12;",
         "mpc.baseMVA = " + "(" * 2000 + "1" + ")" * 2000,
         "for k = 1:2, mpc.baseMVA = k; end",
         "if rand, mpc.baseMVA = 1; end",
