@@ -27,6 +27,16 @@ non_negative_float = _number(float, lambda value: value >= 0, "a number, 0 or mo
 _seed = _number(int, lambda value: 0 <= value < 2**31, f"a whole number from 0 to {2**31 - 1}")
 
 
+def share(text: str) -> float:
+    try:
+        value = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        value = math.nan
+    if not 0 <= value < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a share under 1, such as 0.03 or 3%")
+    return value
+
+
 def add_grid(parser: argparse.ArgumentParser, **options: Any) -> None:
     text = "four_bus, a pandapower case such as case14, or a .m, .mat, .json or .xlsx file"
     parser.add_argument("grid", metavar="GRID", help=text, **options)
@@ -34,6 +44,10 @@ def add_grid(parser: argparse.ArgumentParser, **options: Any) -> None:
 
 def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object (null for infinity)")
+
+
+def add_all(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument("--all", action="store_true", help="print everything, not just one screen")
 
 
 def add_seed(parser: argparse.ArgumentParser) -> None:

@@ -155,20 +155,43 @@ def _is_policy(path: Path) -> bool:
     return isinstance(header, dict) and '"format": "gridplace-policy"' in str(header["__metadata__"])
 
 
+def _is_plan_workbook(path: Path) -> bool:
+    from gridplace.oracle.files.tables import read_cells
+    from gridplace.oracle.sheets.shopping import HEADERS
+
+    known = {**HEADERS, "Measurements": [*_PLANNED, *_OPTIONAL]}
+    sheets = read_cells(path)
+    return sheets.keys() == known.keys() and all(
+        set(rows[0]) <= set(known[title]) and all(len(row) <= len(rows[0]) for row in rows)
+        for title, rows in sheets.items()
+    )
+
+
+_CURVE = ("budget", "status", "robust", "score", "bound", "cost")
+_OPTIONAL = ("pmu", "fingerprint", "bus_name", "toward_name", "element_name")
 _PLACE = ("id", "what", "bus", "toward", "element", "side")
 _LEADERS = ("grid", "agent", "metric", "robust", "robust_sd", "optimum", "proven", "gap", "measurements")
 
 PLACEMENT = either(
     "a placement",
-    document_kind("a placement", "placement"),
-    table_kind("a placement", [*_PLACE, "grid", "topology", "gridplace_format"], ["pmu"]),
+    document_kind("a placement", "placement", lambda found: "buy" not in found),
+    table_kind("a placement", [*_PLACE, "grid", "topology", "gridplace_format"], _OPTIONAL),
+)
+_PLANNED = ("action", "device", "cost", "in_fit", *_PLACE, "grid", "topology", "gridplace_format")
+PLAN = either(
+    "a plan",
+    document_kind("a plan", "placement", lambda found: "buy" in found),
+    document_kind("a plan", "curve"),
+    table_kind("a plan", _PLANNED, _OPTIONAL),
+    table_kind("a plan", [*_CURVE, "proven", "buy", "ignore", "gridplace_format"]),
+    Kind("a plan", _is_plan_workbook),
 )
 MEASUREMENT_ROWS = table_kind(
     "a table of measurements without values",
     ["name", "measurement_type", "element_type", "element", "value", "std_dev", "side"],
     empty=["value"],
 )
-CURVE = table_kind("a curve", ["budget", "status", "robust", "score", "bound", "cost", "measurements"])
+CURVE = table_kind("a curve", [*_CURVE, "measurements"])
 LEADERBOARD = either(
     "a leaderboard",
     document_kind("a leaderboard", "leaderboard"),
@@ -177,6 +200,8 @@ LEADERBOARD = either(
 MILP = Kind("a MILP", lambda path: bool(re.match(rb"[\\*] phi\(0\) is ", _start(path))))
 POLICY = Kind("a policy", _is_policy)
 REPORT = page_kind("a report on a placement", "Measurement placement for .*")
+PLAN_REPORT = page_kind("a report on a plan", "Metering plan for .*")
 SIMULATION_REPORT = page_kind("a report on a simulation", ".* under attack")
 PLOT = _picture_kind("a picture of a grid", rb"<!-- [^>]*\d+ of \d+ arcs robust", _is_unmarked_plot)
 CHART = _picture_kind("a chart", rb"<!-- [^>]*robust arcs \(beta\)", _is_unmarked_chart)
+PLAN_PICTURE = either("a picture of a plan", PLOT, CHART)

@@ -1,13 +1,13 @@
 """`--report` and `--plot`, shared by `solve` and `audit`."""
 
 import argparse
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ._overwrite import PLOT, REPORT, check_overwrite
 from ._saving import Saver
 
 if TYPE_CHECKING:
-    from gridplace.oracle import Audit, Grid, Result
+    from gridplace.oracle import Audit, Grid
 
 
 def add_pictures(parser: argparse._ActionsContainer) -> None:
@@ -29,9 +29,13 @@ def write_pictures(
     saver: Saver,
     after: "Audit",
     before: "Audit | None",
-    result: "Result | None" = None,
+    before_is: str,
+    **more: Any,
 ) -> None:
+    """`more` goes to `write_report`."""
     from gridplace.oracle.report import write_plot, write_report
 
-    saver.save(args.report, REPORT, lambda path: write_report(path, after, before, result))
-    saver.save(args.plot, PLOT, lambda path: write_plot(path, after, before))
+    saver.save(
+        args.report, REPORT, lambda path: write_report(path, after, before, before_is=before_is, **more)
+    )
+    saver.save(args.plot, PLOT, lambda path: write_plot(path, after, before, before_is=before_is))

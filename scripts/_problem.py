@@ -1,42 +1,49 @@
-"""The flags that state a Problem, shared by `solve` and `curve`."""
+"""The flags that state a Problem, shared by `solve`, `curve` and `plan`."""
 
 import argparse
-from typing import TYPE_CHECKING
+import dataclasses
+import os
+from typing import TYPE_CHECKING, Any
 
 from ._arguments import add_grid, add_pmu, non_negative_float, non_negative_int, positive_float
 
 if TYPE_CHECKING:
-    from gridplace.oracle import Problem
+    from gridplace.oracle import Grid, Problem
 
 
-def add_problem(parser: argparse.ArgumentParser) -> None:
+def add_problem(parser: argparse.ArgumentParser, *, for_plan: bool = False) -> None:
     add_grid(parser)
     group = parser.add_argument_group("problem")
     add = group.add_argument
+    text = "what is installed, required or unavailable, and the costs, as `gridplace candidates` writes"
+    add("--sheet", metavar="FILE", help=text + " (default: the net's measurement table)" * for_plan)
+    text = "limit on the total cost" + " (default: show the whole curve)" * for_plan
+    add("--budget", type=non_negative_float, metavar="COST", help=text)
+    add("--redundant", action="store_true", help="stay observable after the loss of any one measurement")
+    add("--require", action="append", default=[], metavar="ID,...", help="measurements that must stay")
+    add("--forbid", action="append", default=[], metavar="ID,...", help="measurements that cannot be had")
+    add("--weights", metavar="FILE", help="a sheet with the columns arc and weight")
     add("--paper", action="store_true", help="use the paper's rules instead of the default ones")
+    add("--min-measurements", type=non_negative_int, metavar="N", help="choose at least N")
+    add("--max-measurements", type=non_negative_int, metavar="N", help="choose at most N")
+    add_sigma(group)
+    add("--whole-grid", action="store_true", help="count only arcs that also hold over the whole grid")
+    add_pmu(group)
+    if for_plan:
+        return
+    add("--keep-installed", action="store_true", help="the rows of the net's measurement table must stay")
     add(
         "--objective",
         choices=["violations", "worst"],
         default="violations",
         help="the fewest violated arcs (16, default), or the lowest worst beta (15)",
     )
-    add("--min-measurements", type=non_negative_int, metavar="N", help="choose at least N")
-    add("--max-measurements", type=non_negative_int, metavar="N", help="choose at most N")
-    add_sigma(group)
-    add("--sheet", metavar="FILE", help="installed, unavailable and costs, as `gridplace candidates` writes")
-    add("--keep-installed", action="store_true", help="the rows of the net's measurement table must stay")
-    add("--require", action="append", default=[], metavar="ID,...", help="measurements that must stay")
-    add("--forbid", action="append", default=[], metavar="ID,...", help="measurements that cannot be had")
-    add("--budget", type=non_negative_float, metavar="COST", help="limit on the total cost")
-    add("--weights", metavar="FILE", help="a sheet with the columns arc and weight")
     add(
         "--prefer",
         choices=["most", "fewest", "cheapest"],
         default="most",
         help="which of several optima to return (default: most measurements)",
     )
-    add("--whole-grid", action="store_true", help="count only arcs that also hold over the whole grid")
-    add_pmu(group)
 
 
 def add_sigma(parser: argparse._ActionsContainer) -> None:
@@ -49,34 +56,52 @@ def split_ids(lists: list[str]) -> list[str]:
 
 
 def read_problem(args: argparse.Namespace) -> tuple["Problem", list[str]]:
-    """The problem, and the measurements that are installed already."""
-    from gridplace.oracle import GridError, Problem
+    """The problem of `solve` and `curve`, and the measurements that are installed already."""
+    from gridplace.oracle import GridError, load_grid
+    from gridplace.oracle.sheets import Inventory, read_inventory
+
+    grid, in_table = grid_and_installed(args.grid) if args.keep_installed else (load_grid(args.grid), ())
+    sheet = read_inventory(args.sheet, grid) if args.sheet else Inventory()
+    if args.keep_installed:
+        if not in_table:
+            raise GridError(f"{grid.name} has no measurement table: mark what is installed in a --sheet")
+        sheet = dataclasses.replace(sheet, installed=(*sheet.installed, *in_table))
+    stated = sheet.as_arguments(keep_installed=True) | {"objective": args.objective, "prefer": args.prefer}
+    return problem_of(args, grid, stated), list(sheet.installed)
+
+
+def grid_and_installed(source: str) -> tuple["Grid", tuple[str, ...]]:
+    """The grid, and the ids in its measurement table if it has one."""
+    from gridplace.oracle import load_grid
     from gridplace.oracle.export import installed_measurements
     from gridplace.oracle.grids import load_grid_and_net
-    from gridplace.oracle.sheets import Inventory, read_inventory, read_weights
 
-    sheet = read_inventory(args.sheet) if args.sheet else Inventory()
-    weights = read_weights(args.weights) if args.weights else {}
-    grid, net = load_grid_and_net(args.grid)
-    installed = list(sheet.installed)
-    if args.keep_installed:
-        if net is None or net.measurement.empty:
-            raise GridError(f"{grid.name} has no measurement table: mark what is installed in a --sheet")
-        installed += installed_measurements(net, grid=grid)
-    problem = Problem(
+    # A named case has no meters, and loads much faster without its net.
+    grid, net = load_grid_and_net(source) if os.path.exists(source) else (load_grid(source), None)
+    return grid, () if net is None else installed_measurements(net, grid=grid).measurements
+
+
+def problem_of(args: argparse.Namespace, grid: "Grid", stated: dict[str, Any]) -> "Problem":
+    """What a sheet has `stated`, with the flags."""
+    from gridplace.oracle import Problem
+    from gridplace.oracle.sheets import read_weights
+    from gridplace.oracle.sheets.ids import all_ids, speller
+
+    spell = speller(all_ids(grid) if args.require or args.forbid else ())
+    flags = {
+        "required": [*stated["required"], *map(spell, split_ids(args.require))],
+        "forbidden": [*stated["forbidden"], *map(spell, split_ids(args.forbid))],
+        "pmu": args.pmu or stated["pmu"],
+    }
+    return Problem(
         grid,
-        objective=args.objective,
         rules="paper" if args.paper else "default",
         min_measurements=args.min_measurements,
         max_measurements=args.max_measurements,
         min_singular_value=args.min_singular_value,
-        required=[*installed, *split_ids(args.require)],
-        forbidden=[*sheet.unavailable, *split_ids(args.forbid)],
-        costs=dict.fromkeys(installed, 0.0) | sheet.costs,
         budget=args.budget,
-        weights=weights,
-        prefer=args.prefer,
-        pmu=args.pmu or sheet.pmu,
+        redundant=args.redundant,
+        weights=read_weights(args.weights, grid) if args.weights else {},
         certificate="whole-grid" if args.whole_grid else "local",
+        **stated | flags,
     )
-    return problem, installed

@@ -1,13 +1,15 @@
 """Writing the results of long work, so that none is lost."""
 
-import math
+import functools
 import os
+import queue
 import sys
 import tempfile
+import threading
 import time
 import uuid
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,12 +23,14 @@ class Saver:
         self.saved: list[str] = []
         self._force = force
         self._faults: list[str] = []
+        self._spares: dict[str, str] = {}  # where the best so far went instead
 
     def save(self, path: str | None, kind: Kind, write: Callable[[str], object]) -> None:
         from gridplace.oracle import FileError
 
         if not path:
             return
+        count = len(self.saved)
         try:
             check_overwrite(path, kind, self._force)  # again, as hours may have passed
             write(path)
@@ -36,6 +40,8 @@ class Saver:
             self.saved += [spare] if spare else []
         else:
             self.saved.append(path)
+        if path in self._spares and self.saved[count:]:
+            Path(self._spares.pop(path)).unlink(missing_ok=True)
 
     @property
     def failed(self) -> bool:
@@ -48,40 +54,55 @@ class Saver:
         if self._faults:
             raise FileError(". ".join(self._faults))
 
-    def keeper(
+    @contextmanager
+    def keeping(
         self, path: str | None, kind: Kind, write: Callable[[Any, str], object]
-    ) -> Callable[[Any], None] | None:
+    ) -> Iterator[Callable[[Any], None] | None]:
         """A function that keeps the best so far at `path`, in case the process is killed outright."""
+        if not path:
+            yield None
+            return
+        waiting: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        ended = threading.Event()
+        # In a thread, since a large workbook takes seconds that the search must not wait for.
+        writer = threading.Thread(target=self._keep, args=(path, kind, write, waiting, ended), daemon=True)
+        writer.start()
+        try:
+            yield waiting.put
+        finally:
+            ended.set()
+            waiting.put(None)
+            while writer.is_alive():  # or it might write over the final result
+                with suppress(KeyboardInterrupt):  # the work is over already
+                    writer.join()
+
+    def _keep(
+        self,
+        path: str,
+        kind: Kind,
+        write: Callable[[Any, str], object],
+        waiting: "queue.SimpleQueue[Any]",
+        ended: threading.Event,
+    ) -> None:
         from gridplace.oracle import FileError
 
-        if not path:
-            return None
-        kept, written, not_before, has_warned = None, None, -math.inf, False
-
-        def keep(best: Any) -> None:
-            nonlocal kept, written, not_before, has_warned
-            started = time.monotonic()
-            if best == kept or started < not_before:
+        spare = None
+        while not ended.is_set():
+            best = waiting.get()
+            while not waiting.empty():
+                best = waiting.get()
+            if best is None:
                 return
+            started = time.thread_time()
             try:
-                if written is None or written != _stamp(path):
+                if spare is None:
                     check_overwrite(path, kind, self._force)
-                write(best, path)
-                kept, written = best, _stamp(path)
+                write(best, spare or path)
             except FileError as error:
-                if not has_warned:
-                    print(f"gridplace: warning: {error}. The search goes on", file=sys.stderr)
-                has_warned = True
-            not_before = started + 10 * (time.monotonic() - started)  # a large workbook takes seconds
-
-        return keep
-
-
-def _stamp(path: str) -> tuple[int, int] | None:
-    with suppress(OSError):
-        found = os.stat(path)
-        return found.st_mtime_ns, found.st_size
-    return None
+                if spare := _write_elsewhere(Path(path).name, functools.partial(write, best)):
+                    self._spares[path] = spare
+                    print(f"gridplace: warning: {error}. The best so far goes to {spare}", file=sys.stderr)
+            ended.wait(10 * (time.thread_time() - started))
 
 
 def _write_elsewhere(name: str, write: Callable[[str], object]) -> str | None:

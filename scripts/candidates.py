@@ -1,6 +1,6 @@
 """Write the sheet of a grid's possible measurements, to fill in.
 
-Mark what is installed or unavailable and give costs; then pass the sheet to `solve --sheet` or `audit`.
+Mark what is installed, required or unavailable, and give costs; then pass it to `plan`, `solve` or `audit`.
 Rows of a pandapower net's measurement table come marked as installed.
 """
 
@@ -9,6 +9,7 @@ import sys
 
 from ._arguments import add_grid, add_pmu, check_distinct
 from ._overwrite import add_force, check_overwrite, same_table
+from ._problem import grid_and_installed
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,16 +21,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from gridplace.oracle import sensing_matrix
-    from gridplace.oracle.export import installed_measurements
     from gridplace.oracle.files.tables import check_table_path, csv_text, write_table
-    from gridplace.oracle.grids import load_grid_and_net
-    from gridplace.oracle.sheets import candidate_sheet
+    from gridplace.oracle.sheets.writing import candidate_sheet
 
     check_distinct(args, ["grid"], ["out"])
     if args.out is not None:
         check_table_path(args.out)
-    grid, net = load_grid_and_net(args.grid)
-    installed = () if net is None else installed_measurements(net, grid=grid)
+    grid, installed = grid_and_installed(args.grid)
     header, rows = candidate_sheet(sensing_matrix(grid, args.pmu), installed)
     if args.out is None:
         sys.stdout.write(csv_text(header, rows))

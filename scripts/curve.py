@@ -1,15 +1,26 @@
 """Show how many arcs each budget makes robust.
 
-Without costs, every measurement costs 1, and one that is installed costs nothing.
+Without costs, every measurement costs 1. One that is installed costs nothing and stays in use, whereas
+`gridplace plan` may leave it out.
 """
 
 import argparse
 
-from ._arguments import add_json, add_seed, check_distinct, non_negative_float, positive_float, positive_int
-from ._output import INTERRUPTED, announce_compiling, print_json, print_table
+from ._arguments import (
+    add_all,
+    add_json,
+    add_seed,
+    check_distinct,
+    non_negative_float,
+    positive_float,
+    positive_int,
+)
+from ._method import add_exact, exact_options
+from ._output import INTERRUPTED, announce_compiling, print_json
 from ._overwrite import CHART, CURVE, add_force, check_overwrite
 from ._problem import add_problem, read_problem
 from ._saving import Saver
+from ._verdicts import print_curve
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,9 +33,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--time-limit", type=positive_float, default=10.0, metavar="S", help="seconds per budget (default 10)"
     )
+    add_exact(parser)
     add("--out", metavar="FILE", help="save the table as .csv or .xlsx")
     add("--plot", metavar="FILE.png|svg", help="draw the curve")
     add_force(parser)
+    add_all(parser)
     add_seed(parser)
     add_json(parser)
 
@@ -44,7 +57,7 @@ def run(args: argparse.Namespace) -> int | None:
     problem, _ = read_problem(args)
     announce_compiling()
     options = {"points": args.points, "time_limit": args.time_limit, "seed": args.seed, "progress": True}
-    curve = oracle.trade_off(problem, args.budgets, **options)
+    curve = oracle.trade_off(problem, args.budgets, **options | exact_options(args))
     header = ["budget", "status", "robust", "score", "bound", "cost", "measurements"]
     rows = [
         [budget, each.status, each.robust, each.score, each.bound, each.cost, len(each.measurements)]
@@ -56,10 +69,7 @@ def run(args: argparse.Namespace) -> int | None:
         saver.save(args.plot, CHART, lambda path: write_curve(path, curve, problem))
     if args.json:
         print_json({"points": [{"budget": budget, **each.as_dict()} for budget, each in curve.items()]})
-    else:
-        print_table(
-            header,
-            [[f"{value:.10g}" if isinstance(value, float) else value for value in row] for row in rows],
-        )
+    elif curve:
+        print_curve(problem, curve, saver.saved, everything=args.all or saver.failed)
     saver.finish()
     return INTERRUPTED if not curve or any(each.interrupted for each in curve.values()) else None

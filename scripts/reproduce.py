@@ -8,7 +8,7 @@ import argparse
 import sys
 from typing import TYPE_CHECKING, Any
 
-from ._arguments import add_json, positive_float
+from ._arguments import add_all, add_json, positive_float
 from ._output import INTERRUPTED, print_json, print_table
 
 if TYPE_CHECKING:
@@ -40,6 +40,7 @@ MUST_MATCH = ("robust", "arcs", "candidates")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--time-limit", type=positive_float, metavar="S", help="seconds for each solve")
+    add_all(parser)
     add_json(parser)
 
 
@@ -58,10 +59,10 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print_json({"matches": matches, "interrupted": interrupted, "table_1": one, "table_2": two})
     else:
-        _print_table_one(one)
-        _print_table_two(two)
         verdict = "Every figure that must match does." if matches else "Not all figures were reproduced."
         print(f"Interrupted. {verdict}" if interrupted else verdict)
+        _print_table_one(one, args.all)
+        _print_table_two(two, args.all)
     return INTERRUPTED if interrupted else 0 if matches else 1
 
 
@@ -119,12 +120,13 @@ def _row(name: str, time_limit: float | None, /) -> dict[str, Any]:
     }
 
 
-def _print_table_one(columns: dict[str, Any]) -> None:
-    print("Table I: rho on the four-bus grid\n")
+def _print_table_one(columns: dict[str, Any], everything: bool) -> None:
+    print("\nTable I: rho on the four-bus grid")
     header = [f"({number}) {source}" for number in columns for source in ("paper", "here")]
     values = [column[key] for column in columns.values() for key in ("published_rho", "rho")]
     print_table(["arc", *header], [[arc, *(f"{rho[arc]:.2f}" for rho in values)] for arc in ARCS])
-    print("\nOptima are not unique, so 'here' audits a stated placement, checked against a fresh solve:")
+    if everything:
+        print("Optima are not unique, so 'here' audits a stated placement, checked against a fresh solve:")
     for number, column in columns.items():
         measure = "worst beta" if number == "15" else "robust arcs"
         verdict = "it is optimal" if column["placement_is_optimal"] else "it is not shown to be optimal"
@@ -134,8 +136,8 @@ def _print_table_one(columns: dict[str, Any]) -> None:
         )
 
 
-def _print_table_two(rows: dict[str, Any]) -> None:
-    print("\nTable II: problem (16), where an arc is robust if beta < 1\n")
+def _print_table_two(rows: dict[str, Any], everything: bool) -> None:
+    print("\nTable II: problem (16), where an arc is robust if beta < 1")
     lines = []
     for name, row in rows.items():
         for source, figures in (("paper", row["published"]), ("here", row)):
@@ -146,7 +148,8 @@ def _print_table_two(rows: dict[str, Any]) -> None:
             verdict = [row["status"], "yes" if row["matches"] else "NO"] if source == "here" else ["", ""]
             lines.append([name, source, robust, chosen, f"{figures['seconds']:.2f}", *verdict])
     print_table(["grid", "source", "robust", "measurements", "seconds", "status", "matches"], lines)
-    print(
-        "\nRobust arcs, arcs and candidates must match. The chosen measurements are one optimum among many:\n"
-        "here, ties go to the most. The paper's seconds are from another machine, method and solver.\n"
-    )
+    if everything:
+        print(
+            "\nRobust arcs, arcs and candidates must match. The chosen measurements are one optimum among\n"
+            "many: here, ties go to the most. The paper's seconds are from another machine and method."
+        )

@@ -4,38 +4,39 @@ A time limit or Ctrl-C returns the best placement so far.
 """
 
 import argparse
-import textwrap
-from typing import TYPE_CHECKING
+import functools
+from typing import TYPE_CHECKING, Any
 
-from ._arguments import add_json, add_seed, check_distinct, positive_float, positive_int
-from ._output import INTERRUPTED, announce_compiling, print_json
+from ._arguments import add_all, add_json, add_seed, check_distinct, positive_float
+from ._method import add_method, method_and_options
+from ._output import INTERRUPTED, announce_compiling, print_figures, print_ids, print_json, print_words
 from ._overwrite import MEASUREMENT_ROWS, MILP, PLACEMENT, add_force, check_overwrite
 from ._pictures import add_pictures, check_pictures, write_pictures
 from ._problem import add_problem, read_problem
 from ._saving import Saver
+from ._verdicts import proof_words
 
 if TYPE_CHECKING:
     from gridplace.oracle import Problem, Result
 
-LISTED_MEASUREMENTS = 300
+LISTED_LINES = 11
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_problem(parser)
-    add = parser.add_argument_group("method").add_argument
-    methods = ["exact", "milp", "greedy", "anneal", "random", "topology", "policy"]
-    add("--method", choices=methods, help="default: exact; only exact and milp prove anything")
-    add("--time-limit", type=positive_float, metavar="S", help="stop after S seconds")
-    add("--start", metavar="PLACEMENT", help="a placement file for the exact method to begin from")
-    add("--solver", choices=["highs", "gurobi"], default="highs", help="for the MILP (default highs)")
-    add("--policy", metavar="FILE", help="use this trained policy")
-    add("--samples", type=positive_int, metavar="N", help="the policy's best of N rollouts")
+    method = parser.add_argument_group("method")
+    method.add_argument("--time-limit", type=positive_float, metavar="S", help="stop after S seconds")
+    add_method(method)
+    method.add_argument(
+        "--start", metavar="PLACEMENT", help="a placement file for the exact method to begin from"
+    )
     output = parser.add_argument_group("output")
     output.add_argument("--out", metavar="FILE", help="save the placement as .json, .csv or .xlsx")
     output.add_argument("--pandapower", metavar="FILE", help="save rows of net.measurement as .csv or .xlsx")
     output.add_argument("--export", metavar="FILE", help="write the MILP as .lp or .mps, and do not solve")
     add_pictures(output)
     add_force(output)
+    add_all(output)
     add_seed(parser)
     add_json(parser)
 
@@ -44,7 +45,9 @@ def run(args: argparse.Namespace) -> int | None:
     from gridplace import oracle
     from gridplace.oracle import export
 
-    check_distinct(args, ["grid", "sheet", "weights"], ["out", "pandapower", "export", "report", "plot"])
+    check_distinct(
+        args, ["grid", "sheet", "weights", "policy"], ["out", "pandapower", "export", "report", "plot"]
+    )
     if args.out:
         export.check_placement_path(args.out)
     for path, kind in ((args.out, PLACEMENT), (args.pandapower, MEASUREMENT_ROWS), (args.export, MILP)):
@@ -58,16 +61,18 @@ def run(args: argparse.Namespace) -> int | None:
     check_pictures(args, problem.grid)
 
     saver = Saver(args.force)
-    result = _solve(problem, args)
+    result = _solve(problem, args, saver)
     try:
         if result.placement is not None:
             _save(problem, result, installed, args, saver)
     finally:  # a failed write must not lose the result
         if args.json:
-            print_json(result.as_dict())
+            print_json(_as_dict(problem, result))
         elif result.placement is not None:
-            _describe(problem, result, saver.saved[0] if args.out and saver.saved else None)
+            _describe(problem, result, args, saver)
     saver.finish()
+    if result.placement is None and result.interrupted:
+        raise KeyboardInterrupt
     if result.placement is None:
         raise oracle.ProblemError(f"{result.status}: {result.reason}")
     return INTERRUPTED if result.interrupted else None
@@ -83,50 +88,57 @@ def _export(problem: "Problem", args: argparse.Namespace) -> None:
         print(f"wrote the MILP of {problem.grid.name} to {args.export}")
 
 
-def _solve(problem: "Problem", args: argparse.Namespace) -> "Result":
+def _solve(problem: "Problem", args: argparse.Namespace, saver: Saver) -> "Result":
     from gridplace import oracle
+    from gridplace.oracle.export import save_placement
 
-    method = args.method or ("policy" if args.policy or args.samples else "exact")
-    owners = {"policy": "policy", "samples": "policy", "start": "exact"}
-    for flag, owner in (owners | ({"solver": "milp"} if args.solver != "highs" else {})).items():
-        if getattr(args, flag) and method != owner:
-            raise oracle.ProblemError(
-                f"--{flag} goes with --method {owner}, not {method}: drop one of the two"
-            )
+    method, options = method_and_options(args)
+    if args.start:
+        options["start"] = oracle.load_placement(args.start, problem.grid)
     announce_compiling()
-    options = {"time_limit": args.time_limit, "seed": args.seed, "progress": True}
-    if method in ("exact", "milp"):
-        start = oracle.load_placement(args.start) if args.start else None
-        return oracle.solve(problem, method, start=start, solver=args.solver, **options)
-    from gridplace import agents
+    with saver.keeping(args.out, PLACEMENT, functools.partial(save_placement, problem.grid)) as keep:
+        options |= {"time_limit": args.time_limit, "seed": args.seed, "progress": True, "keep": keep}
+        return (
+            oracle.solve(problem, method, **options)
+            if isinstance(method, str)
+            else method(problem, **options)
+        )
 
-    agent = agents.load_policy(args.policy, samples=args.samples or 1) if method == "policy" else method
-    return agents.solve(problem, agent, **options)
+
+def _as_dict(problem: "Problem", result: "Result") -> dict[str, Any]:
+    from gridplace.oracle.sheets.words import names_for_json
+
+    return result.as_dict() | names_for_json(problem.sensing, result.measurements)
 
 
 def _save(
     problem: "Problem", result: "Result", installed: list[str], args: argparse.Namespace, saver: Saver
 ) -> None:
     from gridplace.oracle import audit, export
+    from gridplace.oracle.files.documents import write_document
+    from gridplace.oracle.model.placement import FORMAT_VERSION
 
     grid, placement = problem.grid, result.placement
     assert placement is not None
     if args.out and args.out.lower().endswith(".json"):
-        saver.save(args.out, PLACEMENT, result.save)
+        content = _as_dict(problem, result)
+        saver.save(
+            args.out, PLACEMENT, lambda path: write_document(path, "placement", FORMAT_VERSION, content)
+        )
     else:
-        saver.save(args.out, PLACEMENT, lambda path: export.save_placement(grid, placement, path))
+        saver.save(args.out, PLACEMENT, functools.partial(export.save_placement, grid, placement))
     saver.save(
-        args.pandapower, MEASUREMENT_ROWS, lambda path: export.save_measurement_table(grid, placement, path)
+        args.pandapower, MEASUREMENT_ROWS, functools.partial(export.save_measurement_table, grid, placement)
     )
     if args.report or args.plot:
         after, before = (
-            audit(problem.grid, placement, pmu=problem.pmu, min_singular_value=problem.min_singular_value)
-            for placement in (result.placement, installed or None)
+            audit(grid, ids, pmu=problem.pmu, min_singular_value=problem.min_singular_value, progress=True)
+            for ids in (placement, installed or None)
         )
-        write_pictures(args, saver, after, before, result)
+        write_pictures(args, saver, after, before, "as installed", result=result)
 
 
-def _describe(problem: "Problem", result: "Result", saved_to: str | None) -> None:
+def _describe(problem: "Problem", result: "Result", args: argparse.Namespace, saver: Saver) -> None:
     # A heuristic's bound is the trivial one, and a gap to that would make a good placement look poor.
     has_gap = result.gap and result.method in ("exact", "milp")
 
@@ -142,17 +154,17 @@ def _describe(problem: "Problem", result: "Result", saved_to: str | None) -> Non
         lines["robust arcs"] += f" (at most {result.robust_bound}, gap {result.gap:.1%})"
     lines["worst beta"] = with_bound(result.worst, "at least") if is_worst else f"{result.worst:.6g}"
     lines["measurements"] = f"{count} of {len(problem.sensing.ids)}"
-    if problem.costs or problem.budget is not None:
+    if problem.costs or problem.installed or problem.budget is not None:
         lines["cost"] = f"{result.cost:.10g}"
     if result.status == "optimal":
         lines["preference"] = f"{problem.prefer} ({'proven' if result.preference_proven else 'not proven'})"
     lines["seconds"] = f"{result.seconds:.2f}"
-    print(f"{problem.grid.name}: {problem.rules} rules, method {result.method}")
-    for name, text in lines.items():
-        print(f"  {name:<14}{text}")
-    if saved_to:
-        print(f"  {'saved to':<14}{saved_to}")
-    elif count <= LISTED_MEASUREMENTS:
-        print(textwrap.fill(" ".join(result.measurements), 100, break_on_hyphens=False))
-    else:
-        print("Add --out FILE or --json for the list of measurements.")
+    lines["method"] = f"{result.method}, {problem.rules} rules{', redundant' * problem.redundant}"
+    robust = f"{result.robust} of {result.arcs} arcs are robust"
+    verdict = f"the worst beta is {result.worst:.6g}" if is_worst else robust
+    print_words(f"{problem.grid.name}: {verdict} with {count} measurements, {proof_words(result)}.")
+    print_figures(lines)
+    if saver.saved:
+        print(f"  {'saved to':<14}{', '.join(saver.saved)}")
+    if args.all or saver.failed or not args.out:
+        print_ids("", result.measurements, None if args.all or saver.failed else LISTED_LINES)

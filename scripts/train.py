@@ -77,8 +77,8 @@ def run(args: argparse.Namespace) -> int | None:
         print_json({**dataclasses.asdict(training), "metric": "beta"})
     else:
         unit = "robust arcs (beta)" if args.grid else "of the optimum on the validation split"
+        print(f"best policy in {out} after {training.seconds:.0f} s" if training.scores else "no policy yet")
         for stage, scores in training.scores.items():
             best, last = scores["best"], scores["last"]
             print(f"{stage}: {training.steps[stage]} steps; best {best:.3g}, last {last:.3g} {unit}")
-        print(f"best policy in {out} after {training.seconds:.0f} s" if training.scores else "no policy yet")
     return INTERRUPTED if training.interrupted else None

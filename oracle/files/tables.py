@@ -5,6 +5,7 @@ import io
 import re
 import unicodedata
 import warnings
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,7 +16,7 @@ from ..errors import FileError
 from .access import PathLike, atomic_path, check_writable, read_bytes
 from .numerals import marks_shown, readings
 from .text import decode
-from .workbooks import UNCOMPUTED, last_row, new_workbook, workbook_rows
+from .workbooks import UNCOMPUTED, last_row, merged_down, new_workbook, workbook_rows
 
 MAX_ROWS = 2_000_000
 MAX_TITLE_ROWS = 100
@@ -142,6 +143,7 @@ def read_table(
         if len(fitting) > 1:
             raise FileError(f"{path} has several sheets that fit ({', '.join(fitting)}): keep one of them")
         lines = sheets[fitting[0]] if fitting else []
+        merged = merged_down(content, str(path), fitting[0]) if fitting else []
         place, delimiter = f"{path}, sheet {''.join(fitting)}, row", ""
     else:
         text = decode(content)
@@ -150,7 +152,7 @@ def read_table(
         _check_rows(text.rstrip().count("\n") + 1, path)
         start = "\n".join(text.split("\n", 10 * MAX_TITLE_ROWS)[: 10 * MAX_TITLE_ROWS])
         delimiter = max(_DELIMITERS, key=lambda mark: merit(_split(start, mark, path, strict=False)))
-        place, lines = f"{path}, line", _split(text, delimiter, path, strict=True)
+        place, lines, merged = f"{path}, line", _split(text, delimiter, path, strict=True), []
 
     at, others, units = header_row(lines), [], {}
     has_header = at is not None
@@ -170,6 +172,7 @@ def read_table(
                 raise FileError(f"{place} {line}: neither a header nor data; correct or remove it")
         indent = next(column for column, cell in enumerate(lines[at][1]) if cell != "")
         columns, lines = [*[None] * indent, *required], lines[at:]
+    _repeat_merged(lines, merged)
     rows = []
     for line, cells in lines:
         # In a workbook, a cell beside the table is a remark; in text it may be half a number.
@@ -185,6 +188,17 @@ def read_table(
             rows.append((line, row))
     named = tuple(name for name in columns if name)
     return Table(str(path), place, named, tuple(others), rows, delimiter, units)
+
+
+def _repeat_merged(lines: _Lines, merged: list[tuple[int, int, int]]) -> None:
+    """A cell that is merged down over several rows of data, such as a bay's p and q, holds for each."""
+    numbers = [number for number, _ in lines] if merged else []
+    for column, first, last in merged:
+        covered = lines[bisect_left(numbers, first) : bisect_right(numbers, last)]
+        if covered and covered[0][0] == first and column < len(covered[0][1]):
+            for _, cells in covered[1:]:
+                cells += [""] * (column + 1 - len(cells))
+                cells[column] = covered[0][1][column]
 
 
 def _stated_units(columns: list[str | None], headings: list[Cell], lines: _Lines) -> dict[str, str]:
@@ -306,6 +320,16 @@ def write_table(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[A
     check_table_path(path)
     with atomic_path(path) as scratch:
         if Path(path).suffix.lower() == ".csv":
-            scratch.write_text(csv_text(header, rows), encoding="utf-8", newline="")
+            text = csv_text(header, rows)
+            # Without the mark, Excel garbles names such as Zürich.
+            scratch.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig", newline="")
         else:
-            new_workbook(header, list(rows)).save(scratch)
+            new_workbook({"Sheet": (header, list(rows))}).save(scratch)
+
+
+def write_workbook(
+    path: PathLike, sheets: Mapping[str, tuple[Sequence[str], Sequence[Sequence[Any]]]]
+) -> None:
+    """Write an .xlsx file with a header and rows under each title."""
+    with atomic_path(path) as scratch:
+        new_workbook(sheets).save(scratch)

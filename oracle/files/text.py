@@ -11,7 +11,7 @@ _MARKS = (
 
 
 def decode(content: bytes) -> str:
-    """Text with plain line ends. The data is ASCII, so a wrongly guessed code page garbles remarks only."""
+    """Text with plain line ends. Numbers are ASCII, so a wrongly guessed code page garbles only names."""
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     if encoding is None and content[:400].count(0) > len(content[:400]) / 4:
         encoding = "utf-16-be" if content[:400:2].count(0) > content[1:400:2].count(0) else "utf-16-le"

@@ -4,7 +4,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -71,24 +71,41 @@ def _value(shown: Any, typed: Any) -> Any:
     return UNCOMPUTED if missing else shown.value
 
 
-def new_workbook(header: Sequence[str], rows: list[Sequence[Any]]) -> Any:
+def merged_down(content: bytes, source: str, title: str) -> list[tuple[int, int, int]]:
+    """Column (from 0), first row and last row of the sheet's merged cells that span several rows."""
+    from openpyxl.utils import column_index_from_string
+
+    sheet = open_workbook(content, source)[title]
+    with sheet._get_source() as part:  # noqa: SLF001 (read-only sheets offer no merged cells)
+        found = re.findall(rb'mergeCell ref="([A-Z]{1,3})(\d+):[A-Z]+(\d+)"', part.read())
+    return [
+        (column_index_from_string(column.decode()) - 1, int(first), int(last))
+        for column, first, last in found
+        if first != last
+    ]
+
+
+def new_workbook(sheets: Mapping[str, tuple[Sequence[str], Sequence[Sequence[Any]]]]) -> Any:
+    """A workbook with a header and rows under each title."""
     import openpyxl
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
     from openpyxl.styles import Font
 
-    if len(rows) >= 2**20:
-        raise FileError(f"{len(rows)} rows do not fit in a workbook: write a .csv file")
     book = openpyxl.Workbook()
-    sheet = book.active
-    for row in (header, *rows):
-        sheet.append([ILLEGAL_CHARACTERS_RE.sub("", v) if isinstance(v, str) else v for v in row])
-    for column in sheet.columns:
-        for cell in column:
-            if isinstance(cell.value, str):
-                cell.data_type = "s"  # or text that starts with = becomes a formula
-        column[0].font = Font(bold=True)
-        width = max(len(str(cell.value or "")) for cell in column)
-        sheet.column_dimensions[column[0].column_letter].width = min(width + 4, 50)
-    sheet.freeze_panes = "B2"
-    sheet.auto_filter.ref = sheet.dimensions
+    book.remove(book.active)
+    for title, (header, rows) in sheets.items():
+        if len(rows) >= 2**20:
+            raise FileError(f"{len(rows)} rows do not fit in a workbook: write a .csv file")
+        sheet = book.create_sheet(title)
+        for row in (header, *rows):
+            sheet.append([ILLEGAL_CHARACTERS_RE.sub("", v) if isinstance(v, str) else v for v in row])
+        for column in sheet.columns:
+            for cell in column:
+                if isinstance(cell.value, str):
+                    cell.data_type = "s"  # or text that starts with = becomes a formula
+            column[0].font = Font(bold=True)
+            width = max(len(str(cell.value or "")) for cell in column)
+            sheet.column_dimensions[column[0].column_letter].width = min(width + 4, 70)
+        sheet.freeze_panes = "B2"
+        sheet.auto_filter.ref = sheet.dimensions
     return book

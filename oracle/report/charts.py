@@ -1,6 +1,6 @@
 """Line charts as PNG or SVG files."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,7 +9,9 @@ from ..errors import FileError
 from ..files.access import PathLike, atomic_path, check_writable
 from ..model.problem import Problem
 from ..model.result import Result
-from .page import printable
+from ..sheets.shopping import PROVING
+from .page import Section, figure, printable
+from .styles import STYLES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,20 +31,47 @@ def chart(path: PathLike) -> Iterator["Axes"]:
 
     check_chart(path)
     with matplotlib.style.context(["default", "tableau-colorblind10", {"text.parse_math": False}]):
-        figure = Figure(figsize=(7.5, 4.5), layout="constrained")
-        axes = figure.subplots()
+        drawing = Figure(figsize=(7.5, 4.5), layout="constrained")
+        axes = drawing.subplots()
         axes.grid(alpha=0.3)
         yield axes
         with atomic_path(path) as scratch:
             is_png = scratch.suffix.lower() == ".png"
-            figure.savefig(scratch, dpi=130, metadata={"Software": "gridplace"} if is_png else None)
+            drawing.savefig(scratch, dpi=130, metadata={"Software": "gridplace"} if is_png else None)
 
 
-def write_curve(path: PathLike, curve: dict[float, Result], problem: Problem) -> None:
-    met = {budget: result for budget, result in curve.items() if result.placement is not None}
+def write_curve(path: PathLike, curve: Mapping[float, Result], problem: Problem) -> None:
     with chart(path) as axes:
-        axes.plot(list(met), [result.bound for result in met.values()], "v--", label="proven bound")
-        axes.step(list(met), [result.score for result in met.values()], "o-", where="post", label="found")
-        what = "weight of robust arcs" if problem.weights else "robust arcs"
-        axes.set(xlabel="budget", ylabel=f"{what} (beta)", title=printable(problem.grid.name))
-        axes.legend()
+        _draw_curve(axes, curve, problem)
+        axes.set_title(printable(problem.grid.name))
+
+
+def small_curve(curve: Mapping[float, Result], problem: Problem) -> Section:
+    """The curve for the first screen of a report."""
+    import matplotlib.style
+    from matplotlib.figure import Figure
+
+    with matplotlib.style.context(["default", {"font.size": 9, "lines.markersize": 4.5}]):
+        drawing = Figure(figsize=(3.9, 1.9), layout="constrained")
+        axes = drawing.subplots()
+        axes.spines[["top", "right"]].set_visible(False)
+        _draw_curve(axes, curve, problem)
+        return figure(drawing)
+
+
+def _draw_curve(axes: "Axes", curve: Mapping[float, Result], problem: Problem) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    met = {budget: result for budget, result in curve.items() if result.placement is not None}
+    colour = STYLES[0].colour
+    axes.step(list(met), [result.score for result in met.values()], where="post", color=colour)
+    for label, status, fill in (("proven", "optimal", colour), ("not proven", "feasible", "white")):
+        if scores := {budget: result.score for budget, result in met.items() if result.status == status}:
+            axes.plot(list(scores), list(scores.values()), "o", color=colour, mfc=fill, label=label)
+    if any(result.gap and result.method in PROVING for result in met.values()):
+        axes.plot(list(met), [result.bound for result in met.values()], "--", color="#777777", label="bound")
+    axes.set(xlabel="budget", ylabel=f"{'weight of ' if problem.weights else ''}robust arcs (beta)")
+    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    if met:
+        axes.legend(loc="lower right", frameon=False)

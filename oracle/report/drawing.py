@@ -1,4 +1,4 @@
-"""An audited grid as shapes, shared by the page and the plot.
+"""An audited grid as shapes, for the plot.
 
 The half of a branch next to bus i stands for the arc i->j. Colour never carries a meaning alone: the line's
 pattern and width say the same, and so does the number beside it.
@@ -7,33 +7,20 @@ pattern and width say the same, and so does the number beside it.
 import cmath
 import math
 from collections import defaultdict
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from ..model.problem import ROBUST_BELOW
 from ..model.sensing import sensing_matrix
+from ..sheets.words import bus_name
 from .layout import layout
+from .page import printable
 from .shapes import INK, PAPER, Disc, Label, Line, Picture, Polygon, Shape
+from .styles import HALOS, STYLES, Style, change_of, short_beta, style_of
 
 if TYPE_CHECKING:
     from ..evaluation.auditing import Audit
 
 
-class Style(NamedTuple):
-    below: float
-    meaning: str
-    colour: str
-    width: float
-    dashes: tuple[float, ...]
-
-
-# Blue against orange stays apart under every common kind of colour blindness.
-STYLES = (
-    Style(0.5, "robust, β < 0.5", "#08458c", 0.062, ()),
-    Style(ROBUST_BELOW, "robust, β < 1", "#3a96d6", 0.042, ()),
-    Style(1.5, "violated, β < 1.5", "#e69500", 0.03, (0.075, 0.028)),
-    Style(math.inf, "violated, β ≥ 1.5", "#b83c00", 0.03, (0.032, 0.028)),
-    Style(math.nan, "violated, β = ∞", "#555555", 0.014, (0.014, 0.022)),
-)
 METERS = {"v": "voltage", "p": "active power", "q": "reactive power", "a": "phasor angle"}
 # A square, a triangle and a star: the radius of each corner, and the turn of the first.
 OUTLINES = {"p": ([1.0] * 4, 1 / 8), "q": ([1.0] * 3, -1 / 4), "a": ([1.2, 0.3] * 4, 0.0)}
@@ -42,30 +29,25 @@ MARK_RADIUS = 0.028
 MARGIN = 0.3
 
 
-def style_of(beta: float) -> Style:
-    return next((style for style in STYLES if beta < style.below), STYLES[-1])
-
-
-def short_beta(beta: float) -> str:
-    """Two decimals, but never 1.00 for a robust arc."""
-    if beta < ROBUST_BELOW:
-        return f"{min(beta, 0.99):.2f}"
-    return "∞" if math.isinf(beta) else f"{beta:.2f}" if beta < 10 else f"{beta:.0f}"
-
-
-def panels(after: "Audit", before: "Audit | None", *, values: bool = True) -> dict[str, Picture]:
+def panels(
+    after: "Audit", before: "Audit | None", *, values: bool = True, before_is: str = ""
+) -> dict[str, Picture]:
     """The pictures by their headings, on one layout. With `values`, beta is written beside each arc."""
     points = layout(after.grid).astype(complex) @ [1, 1j]
     points += (1 + 1j) * MARGIN - complex(points.real.min(), points.imag.min())
     size = complex(points.real.max(), points.imag.max()) + (1 + 1j) * MARGIN
-    stages = (
-        [("", after, None)] if before is None else [("Before: ", before, None), ("After: ", after, before)]
-    )
+    then = f"Before ({printable(before_is)[:30]}): " if before_is else "Before: "
+    stages = [("", after, None)] if before is None else [(then, before, None), ("After: ", after, before)]
+    bolder = min(max(1, size.real / 14, size.imag / 14), 2.5)  # or a large grid's arcs fade from afar
     pictures = {}
     for stage, audit, earlier in stages:
         heading = f"{stage}{audit.robust} of {audit.arcs} arcs robust, {len(audit.placement)} measurements"
         spots = points.tolist()
-        shapes = [*_arcs(audit, spots, values), *_buses(audit, spots), *_meters(audit, earlier, spots)]
+        shapes = [
+            *_arcs(audit, earlier, spots, values, bolder),
+            *_buses(audit, spots),
+            *_meters(audit, earlier, spots),
+        ]
         pictures[heading] = Picture(size, sorted(shapes, key=lambda shape: isinstance(shape, Label)))
     return pictures
 
@@ -85,12 +67,18 @@ def _arrow(start: complex, end: complex, style: Style, tip: str = "") -> list[Sh
     ]
 
 
-def _arcs(audit: "Audit", spots: list[complex], values: bool) -> list[Shape]:
+def _arcs(
+    audit: "Audit", earlier: "Audit | None", spots: list[complex], values: bool, bolder: float
+) -> list[Shape]:
+    halos: list[Shape] = []
     shapes: list[Shape] = []
     for name, (tail, head) in zip(audit.grid.arc_ids, audit.grid.arcs.tolist(), strict=True):
         beta, ahead = audit.beta[name], _direction(spots[tail], spots[head])
         middle = (spots[tail] + spots[head]) / 2
         style = style_of(beta)
+        style = style._replace(width=style.width * bolder, dashes=tuple(bolder * d for d in style.dashes))
+        if earlier is not None and (halo := HALOS.get(change_of(earlier.beta[name], beta))):
+            halos.append(Line(spots[tail], middle, halo.colour, halo.width * bolder))
         shapes += _arrow(
             spots[tail], middle - 0.004 * ahead, style, f"{name}: β = {beta:.6g} ({style.meaning})"
         )
@@ -98,14 +86,18 @@ def _arcs(audit: "Audit", spots: list[complex], values: bool) -> list[Shape]:
             aside = 0.095 + 0.05 * abs(ahead.imag)  # text is wider than tall
             place = middle + (aside * 1j - 0.1) * ahead
             shapes.append(Label(place, short_beta(beta), 0.078, bold=beta < ROBUST_BELOW))
-    return shapes
+    return halos + shapes
 
 
 def _buses(audit: "Audit", spots: list[complex]) -> list[Shape]:
     shapes: list[Shape] = []
     for name, spot, metered in zip(audit.grid.buses, spots, audit.grid.metered, strict=True):
         shapes.append(Disc(spot, BUS_RADIUS, PAPER if metered else "#dddddd", INK, f"bus {name}"))
-        shapes.append(Label(spot - 0.04j, name, min(0.125, 0.38 / max(len(name), 1)), bold=True))
+        is_short = len(name) <= 6
+        if is_short:
+            shapes.append(Label(spot - 0.04j, printable(name), min(0.125, 0.38 / len(name)), bold=True))
+        if below := bus_name(audit.grid, name) or ("" if is_short else name):
+            shapes.append(Label(spot + 0.23j, printable(below)[:24], 0.085))
     return shapes
 
 
@@ -145,16 +137,19 @@ def _mark(centre: complex, quantity: str, change: str = "", tip: str = "") -> li
 
 
 def legend(after: "Audit", before: "Audit | None") -> Picture:
-    picture = Picture(7.2 + 0.5j)
-    for place, style in enumerate(STYLES):
-        start = 0.05 + 1.44 * place + 0.13j
-        picture.shapes += _arrow(start, start + 0.36, style)
-        picture.shapes.append(Label(start + 0.42, style.meaning, 0.1, "start"))
+    picture = Picture(7.4 + 0.5j)
+    start = 0.05 + 0.13j
+    for style in (*STYLES, *(HALOS.values() if before else ())):
+        is_halo = style in HALOS.values()
+        line = Line(start, start + 0.3, style.colour, style.width)
+        picture.shapes += [line] if is_halo else _arrow(start, start + 0.3, style)
+        picture.shapes.append(Label(start + 0.35, style.meaning, 0.1, "start"))
+        start += 0.47 + 0.052 * len(style.meaning)
     names = [*after.placement, *(before.placement if before else ())]
     kinds = "vpqa" if any(name.startswith("a:") for name in names) else "vpq"
     marks = [(quantity, "", METERS[quantity]) for quantity in kinds]
     if before is not None:
-        marks += [("p", "added", "added"), ("p", "removed", "removed")]
+        marks += [("p", "added", "added"), ("p", "removed", "left out")]
     spot = 0.1 + 0.37j
     for quantity, change, meaning in marks:
         picture.shapes += [*_mark(spot, quantity, change), Label(spot + 0.1, meaning, 0.1, "start")]

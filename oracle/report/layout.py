@@ -1,8 +1,12 @@
-"""Where to draw the buses: distances on paper follow distances in the grid. The same on every run."""
+"""Where to draw the buses: at their own coordinates, or in a diagram. The same on every run."""
+
+import functools
+import math
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import shortest_path
+from scipy.sparse.csgraph import laplacian, shortest_path
+from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
@@ -12,28 +16,111 @@ from ..types import Floats, Ints
 BUS_GAP = 0.85  # wanted between two buses, in lengths of a typical branch
 BRANCH_GAP = 0.36  # and between a bus and a branch that passes it
 MIDDLE_GAP = 0.4  # and between the middles of two branches, where the values stand
+OWN, DIAGRAM = "Own coordinates", "Diagram"
+MANY_BUSES = 60
+MANY_CROSSINGS = 200
 
 
 def layout(grid: Grid) -> Floats:
-    """A point per bus. Branches are about 1 long, and the picture is wider than tall."""
+    """A point per bus, with y running downwards. Neighbours are about 1 apart, or more."""
+    own = own_places(grid)
+    is_clear = own is not None and crossings(own, grid.pairs) <= MANY_CROSSINGS
+    return own if own is not None and is_clear else next(iter(layouts(grid).values()))
+
+
+def layouts(grid: Grid) -> dict[str, Floats]:
+    """The grid's own coordinates come first, unless they are a tangle that the diagram undoes."""
+    own, drawn = own_places(grid), diagram(grid)
+    if own is None:
+        return {DIAGRAM: drawn}
+    if crossings(own, grid.pairs) > max(MANY_CROSSINGS, 3 * crossings(drawn, grid.pairs)):
+        return {DIAGRAM: drawn, OWN: own}
+    return {OWN: own, DIAGRAM: drawn}
+
+
+@functools.lru_cache(maxsize=2)
+def own_places(grid: Grid) -> Floats | None:
+    """North is up, and crowded buses are moved apart. None unless most buses have a place of their own."""
     count, pairs = len(grid.buses), grid.pairs
-    links = sparse.coo_matrix((np.ones(len(pairs)), pairs.T), shape=(count, count)).tocsr()
-    hops = shortest_path(links, directed=False, unweighted=True)
+    points = np.array([grid.coordinates.get(bus, (np.nan, np.nan)) for bus in grid.buses], dtype=float)
+    known = np.isfinite(points).all(axis=1)
+    if known.sum() < max(2, count / 2) or len(np.unique(points[known], axis=0)) < max(2, count / 10):
+        return None
+    middle = np.median(points[known], axis=0)
+    distances = np.linalg.norm(points - middle, axis=1)
+    if usual := np.percentile(distances[known], 90):
+        known &= distances < 20 * usual  # such as (0, 0) for "not surveyed"
+    spans = np.ptp(points[known], axis=0)
+    is_in_degrees = abs(middle[0]) <= 180 and 20 < abs(middle[1]) < 80 and spans[1] < abs(middle[1]) / 2
+    if is_in_degrees:
+        stretch = np.cos(np.radians(middle[1]))
+    else:  # metres keep their proportions, and a drawing is widened towards the shape of a screen
+        stretch = 1 if abs(middle).max() > 1e4 else np.clip(1.7 * spans[1] / (spans[0] or 1), 1, 2.2)
+    points = (points - middle) * [stretch, -1]
+    if not known.all():  # those go amid their neighbours
+        pull = sparse.csr_array(laplacian(_links(grid)) + 1e-6 * sparse.identity(count))[~known]
+        points[~known] = splu(pull[:, ~known].tocsc()).solve(-pull[:, known] @ points[known])
+    lengths = np.linalg.norm(points[pairs[:, 0]] - points[pairs[:, 1]], axis=1)
+    room = (np.ptp(points, axis=0) / [1.7, 1]).max() / count**0.5  # per bus, on a screen
+    unit = np.clip(np.median(lengths), room / 2.1, room / 0.95)
+    jitter = np.random.default_rng(0).normal(0, 0.01, points.shape)  # parts the buses of one substation
+    return _spread(points / unit + jitter, pairs)
+
+
+@functools.lru_cache(maxsize=2)
+def diagram(grid: Grid) -> Floats:
+    """From the connections alone, and wider than tall."""
+    pairs = grid.pairs
+    hops = shortest_path(_links(grid), directed=False, unweighted=True)
     hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() * 0.75 + 1  # keeps islands apart
     rng = np.random.default_rng(0)
     first = _classical_scaling(hops)
-    # Small grids can afford several starts, and every crossing shows on them.
-    noises = [0.05] + [0.3 * hops.max()] * (min(120, 3000 // len(pairs)) if len(pairs) <= 200 else 0)
-    tries = [
-        _settle(first + rng.normal(0, noise, first.shape), hops, 2 + attempt % 4)
-        for attempt, noise in enumerate(noises)
-    ]
-    points = tries[0] if len(tries) == 1 else min(tries, key=lambda found: crossings(found, pairs))
-    points = _spread(points, pairs)
-    points -= points.mean(axis=0)
-    axes = np.linalg.svd(points, full_matrices=False)[2]
-    points = points @ axes.T
+    if len(hops) > MANY_BUSES:
+        points = _untangle(_lengthwise(_settle(first + rng.normal(0, 0.05, first.shape), hops, 2, 40)), pairs)
+        points *= np.sqrt(3.2 * len(hops) / np.ptp(points, axis=0).prod())
+    else:  # small grids can afford several starts, and every crossing shows on them
+        fewest = math.inf
+        for attempt, noise in enumerate([0.05] + [0.3 * hops.max()] * min(120, 3000 // len(pairs))):
+            found = _settle(first + rng.normal(0, noise, first.shape), hops, 2 + attempt % 4, 300)
+            if (count := crossings(found, pairs)) < fewest:
+                points, fewest = found, count
+            if not fewest:
+                break
+    points = _lengthwise(_spread(points, pairs))
     return points * np.where(points[0] > 0, -1, 1)  # the first bus goes to the upper left
+
+
+def _links(grid: Grid) -> sparse.csr_matrix:
+    links = sparse.coo_matrix((np.ones(len(grid.pairs)), grid.pairs.T), shape=(len(grid.buses),) * 2)
+    return (links + links.T).tocsr()
+
+
+def _lengthwise(points: Floats) -> Floats:
+    points = points - points.mean(axis=0)
+    return points @ np.linalg.svd(points, full_matrices=False)[2].T
+
+
+def _untangle(points: Floats, pairs: Ints, steps: int = 300) -> Floats:
+    """Branches pull and buses repel, which opens the meshes and gathers spurs at their bus."""
+    points, speed = points.astype(np.float32), np.zeros(points.shape, dtype=np.float32)
+    degrees = np.bincount(pairs.ravel(), minlength=len(points))
+    stiffness = 1 + 2 / degrees[pairs].min(axis=1, keepdims=True) ** 2
+    for step in range(steps):
+        squares = (points**2).sum(axis=1)
+        repulsion = points @ (-2 * points.T)
+        repulsion += squares
+        repulsion += squares[:, None] + np.float32(0.05)
+        np.reciprocal(np.maximum(repulsion, np.float32(0.05), out=repulsion), out=repulsion)
+        repulsion *= np.sqrt(repulsion)
+        force = repulsion.sum(axis=1)[:, None] * points - repulsion @ points
+        force -= points * [0.0006, 0.005]  # towards the shape of a screen
+        pull = stiffness * (points[pairs[:, 1]] - points[pairs[:, 0]])
+        np.add.at(force, pairs[:, 0], pull)
+        np.add.at(force, pairs[:, 1], -pull)
+        speed[:] = 0.9 * speed + 0.15 * force / (degrees[:, None] + 1)
+        speed /= np.maximum(np.linalg.norm(speed, axis=1, keepdims=True), 1)
+        points += speed * (1 - step / steps) ** 0.5
+    return points.astype(float)
 
 
 def crossings(points: Floats, pairs: Ints) -> int:
@@ -53,12 +140,12 @@ def _classical_scaling(hops: Floats) -> Floats:
     return vectors[:, -2:] * np.sqrt(values[-2:].clip(0))
 
 
-def _settle(points: Floats, hops: Floats, locality: int) -> Floats:
+def _settle(points: Floats, hops: Floats, locality: int, steps: int) -> Floats:
     """Stress majorisation. The higher `locality`, the less far buses count."""
     weights = np.divide(1, hops**locality, out=np.zeros_like(hops), where=hops > 0)
     inverse = np.linalg.inv(np.diag(weights.sum(axis=1)) - weights + 1 / len(hops))
     wanted = weights * hops
-    for _ in range(300 if len(hops) <= 500 else 80):
+    for _ in range(steps):
         pull = wanted / np.maximum(cdist(points, points), 1e-9)
         points = inverse @ (pull.sum(axis=1)[:, None] * points - pull @ points)
     return points

@@ -22,10 +22,31 @@ class Section:
     """Markup that is safe to put on a page. Make one with `table`, `figure` or `paragraph`."""
 
     markup: str
+    assets: tuple[str, ...] = ()  # the .css and .js files beside this module that it needs
+
+
+class Amount(float):
+    """A number that a table shows in full, such as a cost."""
+
+
+@dataclass(frozen=True)
+class Place:
+    """Text in a table or a list that shows `bus` on the page's map when clicked."""
+
+    text: str
+    bus: str
+
+    @property
+    def markup(self) -> str:
+        return (
+            f'<button type="button" class="place" data-bus="{escape(self.bus)}">{escape(self.text)}</button>'
+        )
 
 
 def printable(text: object) -> str:
     """Text without the control characters and lone surrogates that XML and UTF-8 cannot hold."""
+    if str(text).isprintable():
+        return str(text)
     return "".join(c if c.isprintable() else " " if c.isspace() else "\ufffd" for c in str(text))
 
 
@@ -69,6 +90,8 @@ def _is_number(value: object) -> bool:
 
 
 def _cell(value: object) -> str:
+    if isinstance(value, Place):
+        return f"<td>{value.markup}</td>"
     if isinstance(value, bool):
         return f"<td>{'yes' if value else 'no'}</td>"
     if value is not None and not isinstance(value, Real):
@@ -76,7 +99,9 @@ def _cell(value: object) -> str:
     number = math.nan if value is None else float(value)
     if math.isnan(number):
         return '<td class="number" data-missing>–</td>'
-    if isinstance(value, Integral) or 1e4 <= abs(number) < 1e12:
+    if isinstance(value, Amount):
+        shown = f"{number:,.12g}"
+    elif isinstance(value, Integral) or 1e4 <= abs(number) < 1e12:
         shown = f"{number:.0f}"
     else:
         shown = f"{number:.4g}".replace("inf", "∞")
@@ -101,7 +126,14 @@ def svg_text(drawing: "Figure") -> str:
 
 def write_page(path: PathLike, title: str, sections: Iterable[Section]) -> None:
     """Write the page atomically. Its policy lets a browser load nothing and run only the page's script."""
-    style, script = ((resources.files(__package__) / name).read_text("utf-8") for name in _ASSETS)
+    parts = list(sections)
+    assets = dict.fromkeys(("page.css", "page.js", *(name for part in parts for name in part.assets)))
+    style, script = (
+        "".join(
+            (resources.files(__package__) / name).read_text("utf-8") for name in assets if name.endswith(kind)
+        )
+        for kind in (".css", ".js")
+    )
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
     lines = [
@@ -110,10 +142,7 @@ def write_page(path: PathLike, title: str, sections: Iterable[Section]) -> None:
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f'<title>{escape(title)}</title><link rel="icon" href="data:,">',
         f"<style>{style}</style></head><body><main><h1>{escape(title)}</h1>",
-        *(part.markup for part in sections),
+        *(part.markup for part in parts),
         f"</main><script>{script}</script></body></html>\n",
     ]
     write_text(path, "\n".join(lines))
-
-
-_ASSETS = ("page.css", "page.js")

@@ -1,141 +1,121 @@
-"""The report on a placement: figures, pictures and tables on one page."""
+"""The report on a placement."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from ..files.access import PathLike
-from ..model.problem import ROBUST_BELOW
 from ..model.result import Result
 from ..model.sensing import sensing_matrix
-from .drawing import METERS, legend, panels
+from ..sheets.words import count
+from .comparison import ALL, Stage, best_changes, change_words, is_everything, proof_words, unobservable_words
+from .details import METER_HEADER, arc_place, details, meter_cells
 from .limits import check_comparable, check_report
-from .page import Section, escape, paragraph, section, table, write_page
-from .shapes import to_svg
+from .overview import Advice, overview
+from .page import Place, Section, table, write_page
 
 if TYPE_CHECKING:
     from ..evaluation.auditing import Audit
-
-_FIGURES: dict[str, Callable[["Audit"], object]] = {
-    "Robust arcs": lambda audit: audit.robust,
-    "Of those, certified": lambda audit: len(audit.certified),
-    "Of those, uncoupled": lambda audit: len(audit.uncoupled),
-    "Worst β": lambda audit: audit.worst,
-    "Measurements": lambda audit: len(audit.placement),
-    "Critical": lambda audit: len(audit.critical),
-    "Unobservable states": lambda audit: len(audit.unobservable),
-    "Smallest singular value": lambda audit: audit.sigma_min,
-}
-_BUTTONS = {"in": "Zoom in", "out": "Zoom out", "reset": "Whole grid"}
+    from ..evaluation.repair import Change
 
 
 def write_report(
-    path: PathLike, after: "Audit", before: "Audit | None" = None, result: Result | None = None
+    path: PathLike,
+    after: "Audit",
+    before: "Audit | None" = None,
+    result: Result | None = None,
+    *,
+    before_is: str = "",
+    changes: "Mapping[str, Change | None] | None" = None,
 ) -> None:
-    """Write one self-contained HTML page on `after`, compared with `before`, and what `result` proves."""
+    """Write one self-contained HTML page on `after`, compared with `before`, and what `result` proves.
+
+    `before_is` says what `before` stands for, such as "as installed". `changes` holds answers of
+    `after.change_to_secure` by arc.
+    """
     check_report(after.grid, path, kind="report")
     check_comparable(after, before)
-    stages = {"": after} if before is None else {" before": before, " after": after}
-    figures = [
-        [stage.strip().capitalize() or "Audited", *(figure(audit) for figure in _FIGURES.values())]
-        for stage, audit in stages.items()
-    ]
-    sections = [
-        paragraph(_summary(after, result)),
-        table(["Placement", *_FIGURES], figures),
-        _pictures(after, before),
-        _arc_table(after, stages),
-        *_meter_tables(after, before),
-        table(
-            ["State"],
-            [[state] for state in after.unobservable],
-            title="Unobservable states",
-            note="The measurements do not determine these.",
-        ),
-    ]
+    own = count(len(after.placement), "measurement") + f", {ALL}" * is_everything(after)
+    best = best_changes(changes or {})
+    if before is None:
+        stages, advice, lists = [Stage("", own, after)], _on_its_own(after, best), []
+    else:
+        meaning = ALL if is_everything(before) else before_is or "the earlier placement"
+        stages = [Stage("Before", meaning, before), Stage("After", own, after)]
+        advice, lists = _against(after, before), [_differences(after, before)]
+    if not after.observable:
+        advice = Advice(
+            "Add measurements first: the grid is not observable.", remarks=[unobservable_words(after)]
+        )
+    if result is not None:
+        advice = advice._replace(proof=proof_words(result, after.robust))
+    if best:
+        lists.append(_changes(best))
+    sections = [overview(advice, stages), *lists, *details(stages)]
     write_page(path, f"Measurement placement for {after.grid.name}", sections)
 
 
-def _summary(after: "Audit", result: Result | None) -> str:
-    text = (
-        f"{after.robust} of {after.arcs} arcs are robust: their β is under 1, which is the local condition "
-        "for bad data at an arc not to spread beyond it."
-    )
-    if result is None:
-        return text
-    text += f" Method {result.method}, {result.rules} rules: "
-    if result.placement is None:
-        return f"{text}no placement ({result.status}). {result.reason}"
-    measure = "the worst β" if result.objective == "worst" else "the weight of the robust arcs"
-    if result.objective != "worst" and (result.score, result.bound) == (result.robust, result.robust_bound):
-        measure = "the number of robust arcs"
-    if result.robust != after.robust:  # as under the whole-grid certificate
-        text += f"it counts {result.robust} arcs as robust, and "
-    if result.status == "optimal":
-        return f"{text}{measure}, {result.score:.10g}, is proven optimal."
-    return f"{text}{measure}, {result.score:.10g}, is not proven optimal; the bound is {result.bound:.10g}."
-
-
-def _pictures(after: "Audit", before: "Audit | None") -> Section:
-    pictures = panels(after, before)
-    buttons = "".join(
-        f'<button type="button" data-zoom="{key}">{text}</button>' for key, text in _BUTTONS.items()
-    )
-    figures = "".join(
-        f"<figure><figcaption>{escape(heading)}</figcaption>{to_svg(picture, 'grid', heading)}</figure>"
-        for heading, picture in pictures.items()
-    )
-    wide = " wide" if len(after.grid.buses) > 60 else ""
-    return section(
-        f'<div class="tools">{to_svg(legend(after, before), "legend", "Legend")}<span>{buttons}</span></div>'
-        f'<div class="panels{wide}">{figures}</div>',
-        title="Grid",
-        note="The half of a branch next to bus i is the arc i->j. A mark in a bus is a meter of that bus, "
-        "and one beside a branch measures the flow at that end. Drag to pan; double-click or Ctrl+wheel to "
-        "zoom; point at anything for its name.",
-    )
-
-
-def _arc_table(after: "Audit", stages: dict[str, "Audit"]) -> Section:
-    uncoupled, certified = set(after.uncoupled), set(after.certified)
-
-    def verdict(audit: "Audit", arc: str) -> str:
-        return "robust" if audit.beta[arc] < ROBUST_BELOW else "violated"
-
-    header = ["Arc", *(name + stage for stage in stages for name in ("β", "ρ", "Verdict"))]
-    header += ["Uncoupled", "Certified"]
-    rows = []
-    for arc in after.grid.arc_ids:
-        cells = [cell for one in stages.values() for cell in (one.beta[arc], one.rho[arc], verdict(one, arc))]
-        rows.append([arc, *cells, arc in uncoupled, arc in certified])
-    note = (
-        "β decides the verdict; ρ is its closed-form upper bound. An uncoupled arc is robust only because no "
-        "measurement ties it to the rest of the grid. A certified arc also holds over the whole grid."
-    )
-    return table(header, rows, title="Arcs", note=note)
-
-
-def _meter_tables(after: "Audit", before: "Audit | None") -> Iterator[Section]:
-    grid, now, critical = after.grid, set(after.placement), set(after.critical)
-    header = ["Measurement", "Quantity", "Bus", "Place"]
-    rows: dict[str, list[object]] = {
-        meter.id: [
-            meter.id,
-            METERS[meter.quantity],
-            grid.buses[meter.bus],
-            "bus" if meter.branch < 0 else grid.describe(meter.branch),
-        ]
-        for meter in sensing_matrix(grid, "flat").candidates
-    }
-    if before is not None:
-        changed = now ^ set(before.placement)
-        yield table(
-            [*header, "Change"],
-            [[*row, "added" if name in now else "removed"] for name, row in rows.items() if name in changed],
-            title="Measurements added and removed",
+def _on_its_own(audit: "Audit", best: dict[str, "Change"]) -> Advice:
+    remarks = []
+    if audit.critical:
+        remarks.append(
+            f"An error would go unnoticed in {count(len(audit.critical), 'critical measurement')}."
         )
-    yield table(
-        [*header, "Critical"],
-        [[*row, name in critical] for name, row in rows.items() if name in now],
-        title="Measurements of the placement",
-        note="No other measurement checks a critical one, so an error in it cannot be detected.",
+    if audit.robust == audit.arcs:
+        return Advice("Keep this placement: every arc is robust.", remarks=remarks)
+    violated = f"Bad data can spread from {count(audit.arcs - audit.robust, 'arc')}."
+    steps = [
+        Place(f"{arc}: {change_words(change)}", arc_place(arc).bus)
+        for arc, change in best.items()
+        if not change.loses
+    ]
+    if steps:
+        return Advice(f"{violated} Any one of these changes secures an arc and loses none.", steps, remarks)
+    return Advice(f"{violated} To see how many can be secured, run gridplace plan or solve.", remarks=remarks)
+
+
+def _against(after: "Audit", before: "Audit") -> Advice:
+    now, then = set(after.placement), set(before.placement)
+    added, removed = now - then, then - now
+    if not added and not removed:
+        return Advice("Keep the measurements as they are.")
+    if is_everything(before) and not added:
+        return Advice(
+            f"Use {len(now):,} of the {len(then):,} candidate measurements, and leave the other "
+            f"{len(removed):,} out of the fit."
+        )
+    parts = [f"add {count(len(added), 'measurement')}"] if added else []
+    if removed:
+        parts.append(f"leave {count(len(removed), 'measurement')} out of the fit")
+    grid = after.grid
+    steps = [
+        Place(f"add {meter.id} at {meter_cells(grid, meter)[-1]}", grid.buses[meter.bus])
+        for meter in sensing_matrix(grid, "flat").candidates
+        if meter.id in added
+    ]
+    return Advice(f"{', and '.join(parts).capitalize()}.", steps)
+
+
+def _differences(after: "Audit", before: "Audit") -> Section:
+    now, changed = set(after.placement), set(after.placement) ^ set(before.placement)
+    meters = [meter for meter in sensing_matrix(after.grid, "flat").candidates if meter.id in changed]
+    return table(
+        [*METER_HEADER, "Change"],
+        [
+            [*meter_cells(after.grid, meter), "added" if meter.id in now else "removed"]
+            for meter in sorted(meters, key=lambda meter: meter.id not in now)
+        ],
+        title="Measurements added and removed",
+        note="A removed meter need not be taken down: leave it out of the robust fit.",
+    )
+
+
+def _changes(best: dict[str, "Change"]) -> Section:
+    return table(
+        ["Arc", "Add", "Remove", "Loses"],
+        [
+            [arc_place(arc), *(" ".join(ids) for ids in (change.add, change.remove, change.loses))]
+            for arc, change in best.items()
+        ],
+        title="Changes that secure an arc",
+        note="Each is the smallest found, and holds on its own: two together may undo each other.",
     )

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..files.access import PathLike, atomic_path, write_text
+from .comparison import ALL, is_everything
 from .drawing import legend, panels
 from .limits import check_comparable, check_drawable, check_report
 from .page import printable, svg_text
@@ -35,11 +36,11 @@ def plot_pixels(audit: "Audit", longest_side: int) -> np.ndarray:
         return np.array(canvas.buffer_rgba())[..., :3]
 
 
-def write_plot(path: PathLike, after: "Audit", before: "Audit | None" = None) -> None:
+def write_plot(path: PathLike, after: "Audit", before: "Audit | None" = None, *, before_is: str = "") -> None:
     """Draw the grid with its arcs by beta and its meters, beside the `before` state if given."""
     check_report(after.grid, path, kind="plot")
     check_comparable(after, before)
-    with plot_sheet(after, before) as sheet:
+    with plot_sheet(after, before, before_is) as sheet:
         if Path(path).suffix.lower() == ".svg":
             write_text(path, svg_text(sheet))
         else:
@@ -50,17 +51,22 @@ def write_plot(path: PathLike, after: "Audit", before: "Audit | None" = None) ->
 
 
 @contextmanager
-def plot_sheet(after: "Audit", before: "Audit | None") -> Iterator["Figure"]:
+def plot_sheet(after: "Audit", before: "Audit | None", before_is: str = "") -> Iterator["Figure"]:
     """The figure, to be rendered inside the block, where the user's Matplotlib style does not apply."""
     import matplotlib.style
     from matplotlib.figure import Figure
 
-    pictures = panels(after, before, values=after.arcs <= MAX_ARCS_WITH_VALUES)
+    pictures = panels(
+        after,
+        before,
+        values=after.arcs <= MAX_ARCS_WITH_VALUES,
+        before_is=ALL if before and is_everything(before) else before_is,
+    )
     key = legend(after, before)
 
     # One inch to a typical branch. Headings and legend grow with the picture.
     size = next(iter(pictures.values())).size
-    cell = max(size.real, 4.2)
+    cell = max(size.real, *(0.085 * len(heading) for heading in pictures))
     columns = len(pictures) if cell < 2 * size.imag and cell < 12 else 1
     width = max(cell * columns, key.size.real)
     zoom = max(1, width / 9.5)

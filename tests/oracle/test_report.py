@@ -1,5 +1,7 @@
 import dataclasses
+import itertools
 import math
+import re
 import shutil
 from xml.etree import ElementTree
 
@@ -8,17 +10,20 @@ import matplotlib.image
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 
 from gridplace import oracle
 from gridplace.oracle.network.grid import pi_admittances, plain_grid
 from gridplace.oracle.report import check_report, write_plot, write_report
-from gridplace.oracle.report.drawing import STYLES, panels, short_beta, style_of
-from gridplace.oracle.report.layout import crossings, layout
+from gridplace.oracle.report.drawing import panels
+from gridplace.oracle.report.layout import DIAGRAM, OWN, crossings, layout, layouts, own_places
 from gridplace.oracle.report.page import figure, paragraph, table, write_page
 from gridplace.oracle.report.shapes import Disc, Line
+from gridplace.oracle.report.styles import HALOS, STYLES, change_of, short_beta, style_of
 
 HOSTILE = '</title></svg>--><script>window.hit=1</script><img src="x.png" onerror="window.hit=1">&amp; $\\x{$'
+SCREEN = {"width": 1366, "height": 657}  # what a browser leaves of a laptop's 768 pixels
 FLAGS = ["disable-gpu", "disable-quic", "no-first-run", "disable-background-networking"]
 FLAGS += ["disable-component-update", "disable-sync"]
 
@@ -44,7 +49,8 @@ def browser():
 @pytest.fixture
 def visit(browser):
     """Open a file. The test fails if the page asks for anything else or logs an error."""
-    page, opened, requests, errors = browser.new_page(), [], [], []
+    page = browser.new_page(viewport=SCREEN)
+    opened, requests, errors = [], [], []
     page.on("request", lambda request: requests.append(request.url))
     page.on("pageerror", lambda error: errors.append(error))
     page.on("console", lambda message: errors.append(message.text))
@@ -62,6 +68,35 @@ def visit(browser):
 def rows_under(page, title):
     rows = page.locator(f"section:has(h2:text-is('{title}')) tbody tr")
     return rows.evaluate_all("rows => rows.map(row => [...row.cells].map(cell => cell.textContent))")
+
+
+def search(page, text):
+    page.fill("input[type=search]", text)
+    page.keyboard.press("Enter")
+
+
+def drawn(page, name):
+    """The starting points of the map's shapes of this class."""
+    path = page.get_attribute(f".grid .{name}", "d")
+    return [(float(x), float(y)) for x, y in re.findall(r"M(\S+) ([-\d.]+)", path)]
+
+
+def assert_legible_first_screen(page):
+    for part in (".decision", ".tools", ".grid", ".legend"):
+        box = page.locator(part).bounding_box()
+        assert box["x"] + box["width"] <= SCREEN["width"] and box["y"] + box["height"] <= SCREEN["height"]
+    assert page.evaluate("document.documentElement.scrollWidth") <= SCREEN["width"]
+    boxes = page.locator(".grid text.bus").evaluate_all(
+        "all => all.map(each => each.getBoundingClientRect())"
+    )
+    assert len(boxes) >= min(
+        20, len(page.evaluate("JSON.parse(document.querySelector('.map').dataset.map).buses"))
+    )
+    assert min(box["height"] for box in boxes) >= 10
+    for one, other in itertools.combinations(boxes, 2):
+        across = min(one["right"], other["right"]) - max(one["left"], other["left"])
+        down = min(one["bottom"], other["bottom"]) - max(one["top"], other["top"])
+        assert min(across, down) < 4
 
 
 def chain(ends):
@@ -93,9 +128,12 @@ def test_text_stays_text_in_every_section(visit, tmp_path):
 
 def test_hostile_grid_and_bus_names(visit, case, tmp_path):
     grid = dataclasses.replace(case("four_bus"), name=HOSTILE + "\x00\udcff", buses=(HOSTILE, "2", "3", "4"))
+    grid = dataclasses.replace(grid, bus_names={"2": HOSTILE}, element_names={grid.elements[0][:2]: HOSTILE})
     audit = oracle.audit(grid)
     write_report(tmp_path / "report.html", audit, audit)
     page = visit(tmp_path / "report.html")
+    search(page, "2")
+    assert page.inner_text(".card").count("onerror") >= 2
     assert HOSTILE in page.inner_text("h1") and rows_under(page, "Arcs")[0][0] == f"{HOSTILE}->2"
     assert (page.locator("script").count(), page.locator("img").count()) == (1, 0)
     write_plot(tmp_path / "plot.svg", audit)
@@ -125,30 +163,117 @@ def test_an_unproven_result_is_not_called_optimal(audits, tmp_path):
     assert "is not proven optimal; the bound is 6" in (tmp_path / "report.html").read_text("utf-8")
 
 
-def test_zoom_and_pan_move_both_pictures_and_not_the_page(visit, random_grid, tmp_path):
-    audit = oracle.audit(random_grid(0, 70, 5))
-    write_report(tmp_path / "report.html", audit, audit)
+@pytest.fixture(scope="module")
+def compared(case):
+    """After and before on case118, without the whole-grid certificate, which takes seconds."""
+    grid = dataclasses.replace(case("case118"), bus_names={"49": "Philo", "100": "Glen Lyn"})
+    ids = oracle.sensing_matrix(grid).ids
+    audits = oracle.audit(grid, [name for name in ids if "->" in name or "v" in name][3:]), oracle.audit(grid)
+    for audit in audits:
+        vars(audit)["certified"] = ()
+    return audits
+
+
+def test_the_map_switches_searches_and_shows_detail_on_zooming(visit, compared, tmp_path):
+    after, before = compared
+    write_report(tmp_path / "report.html", after, before)
     page = visit(tmp_path / "report.html")
+    assert_legible_first_screen(page)
+    assert "Before: all candidates" in page.inner_text(".decision")
+    worse = [arc for arc, beta in after.beta.items() if 1 - 1e-6 <= before.beta[arc] < beta / 1.1]
+    lost = set(before.robust_arcs) - set(after.robust_arcs)
+    assert (len(drawn(page, "arcs-0")), len(drawn(page, "worse")), len(drawn(page, "lost"))) == (
+        after.robust,
+        len(worse),
+        len(lost),
+    )
+    assert {row[0] for row in rows_under(page, "Arcs that get worse")} == {*worse, *lost} != set()
+    assert f"{len(worse)} violated arcs will get worse" in page.inner_text(".losses")
+    page.click(".legend button:has-text('got worse')")
+    assert (drawn(page, "arcs-0"), len(drawn(page, "worse"))) == ([], len(worse))
+    page.click("button:text-is('Before')")
+    assert (len(drawn(page, "arcs-0")), drawn(page, "worse")) == (before.robust, [])
 
-    def view():
-        one, other = (svg.get_attribute("viewBox") for svg in page.locator("svg.grid").all())
-        assert one == other
-        return [float(number) for number in one.split()]
-
-    whole = view()
-    page.locator("svg.grid").last.scroll_into_view_if_needed()
-    scrolled = page.evaluate("scrollY")
-    page.mouse.dblclick(600, 400)
-    zoomed = view()
-    assert zoomed[2] == pytest.approx(whole[2] / 2)
+    whole = drawn(page, "arcs-0")
+    assert page.locator(".grid .beta").count() == 0
+    for text, title in (("glen", "Glen Lyn (bus 100)"), ("1", "Bus 1"), ("49->50", "Philo (bus 49)")):
+        search(page, text)
+        assert page.inner_text(".card > b") == title
+    assert f"49->50: β {before.beta['49->50']:.2f}" in page.inner_text(".card")
+    assert page.locator(".grid .beta").count() > 10 and drawn(page, "meters-3")
+    [(x, y)] = drawn(page, "selected")
+    page.mouse.move(600, 400)
     page.mouse.down()
-    page.mouse.move(650, 400)
+    page.mouse.move(650, 380)
     page.mouse.up()
-    assert view()[0] < zoomed[0] and view()[1:] == pytest.approx(zoomed[1:], abs=0.01)
-    page.screenshot()  # waits for a frame
-    assert page.evaluate("scrollY") == scrolled
+    assert drawn(page, "selected") == [pytest.approx((x + 50, y - 20), abs=0.2)]
+    search(page, "nowhere")
+    assert page.inner_text(".matches") == "No such bus"
     page.click("text=Whole grid")
-    assert view() == whole
+    assert (drawn(page, "arcs-0"), page.evaluate("scrollY")) == (whole, 0)
+    page.click("button:text-is('Diagram')")
+    assert drawn(page, "arcs-0") != whole
+    assert_legible_first_screen(page)
+    page.locator("td .place", has_text="100->").first.click()
+    assert (page.inner_text(".card > b"), page.locator(".grid").bounding_box()["y"] > 0) == (
+        "Glen Lyn (bus 100)",
+        True,
+    )
+
+
+@pytest.mark.parametrize(
+    "name", ["mv_oberrhein", pytest.param("case1354pegase", marks=pytest.mark.expensive)]
+)
+def test_feeders_and_large_grids_are_legible_at_first_sight(visit, case, tmp_path, name):
+    audit = oracle.audit(case(name))
+    vars(audit)["certified"] = ()
+    write_report(tmp_path / "report.html", audit)
+    page = visit(tmp_path / "report.html")
+    assert_legible_first_screen(page)
+    buses = np.unique([spot for kind in range(4) for spot in drawn(page, f"arcs-{kind}")], axis=0)
+    gaps = KDTree(buses).query(buses, k=2)[0][:, 1]
+    assert len(buses) == len(audit.grid.buses) and np.percentile(gaps, 5) > (8 if len(buses) < 200 else 4)
+    assert page.inner_text("[data-layout][aria-pressed=true]") == (OWN if len(buses) < 200 else DIAGRAM)
+
+
+def test_a_plans_first_screen_has_the_decision(visit, cli, data, tmp_path):
+    sheet, report = data / "sheet_v2.csv", tmp_path / "plan.html"
+    plan = cli(
+        "plan", data / "ring.m", "--sheet", sheet, "--budget", 9999, "--report", report, "--json"
+    ).json()
+    page = visit(report)
+    assert_legible_first_screen(page)
+    assert f"Buy {len(plan['buy'])} device" in page.inner_text(".headline")
+    bought = rows_under(page, "Buy")
+    assert [row[0] for row in bought] == plan["buy"]
+    assert sum(float(row[1].replace(",", "")) for row in bought) == plan["cost"]
+    assert [row[0] for row in rows_under(page, "Leave out of the robust fit")] == plan["ignore"]
+    steps = [plan[key] for key in ("robust_as_installed", "robust_leaving_out", "robust")]
+    assert page.locator(".stage b").all_inner_texts() == [f"{robust} of 8" for robust in steps]
+    page.locator(".steps .place").first.click()
+    assert "new: " in page.inner_text(".card")
+    points = cli("plan", data / "ring.m", "--sheet", sheet, "--report", report, "--json").json()["points"]
+    page = visit(report)
+    assert_legible_first_screen(page)
+    shown = [int(row[1]) for row in rows_under(page, "Robust arcs against money")]
+    assert shown == [point["robust"] for point in points]
+
+
+def test_own_coordinates_keep_north_up_and_fill_their_gaps():
+    line = chain([(bus, bus + 1) for bus in range(19)])
+    north = {str(bus + 1): (8.0, 48 + bus / 100) for bus in range(20)}
+    del north["5"]
+    north |= {"9": (0.0, 0.0), "12": north["11"]}
+    points = own_places(dataclasses.replace(line, coordinates=north))
+    assert (np.diff(np.delete(points[:, 1], 11)) < 0).all() and pdist(points).min() > 0.5
+    assert list(layouts(dataclasses.replace(line, coordinates=dict.fromkeys(north, (1.0, 1.0))))) == [DIAGRAM]
+
+
+def test_a_tangle_of_own_coordinates_opens_as_the_diagram(random_grid):
+    grid, spots = random_grid(0, 70), np.random.default_rng(0).random((70, 2)).tolist()
+    found = layouts(dataclasses.replace(grid, coordinates=dict(zip(grid.buses, spots, strict=True))))
+    assert list(found) == [DIAGRAM, OWN]
+    assert crossings(found[DIAGRAM], grid.pairs) < 5
 
 
 def test_each_arc_starts_at_its_own_bus_and_each_meter_is_marked(audits):
@@ -159,6 +284,9 @@ def test_each_arc_starts_at_its_own_bus_and_each_meter_is_marked(audits):
     for arc, beta in after.beta.items():
         assert lines[arc].start == buses[f"bus {arc[0]}"]
         assert bool(lines[arc].dashes) == (beta >= 1)
+    harmed = [arc for arc, beta in after.beta.items() if change_of(before.beta[arc], beta) in HALOS]
+    halos = [shape for shape in picture.shapes if isinstance(shape, Line) and not shape.tip]
+    assert [halo.start for halo in halos] == [buses[f"bus {arc[0]}"] for arc in harmed]
     tips = {getattr(shape, "tip", "") for shape in picture.shapes}
     now, then = set(after.placement), set(before.placement)
     assert tips >= now & then | {f"{m} added" for m in now - then} | {f"{m} removed" for m in then - now}
@@ -166,7 +294,11 @@ def test_each_arc_starts_at_its_own_bus_and_each_meter_is_marked(audits):
 
 def test_styles_need_no_colour_and_respect_the_margin():
     assert len({(style.width, style.dashes) for style in STYLES}) == len(STYLES)
-    assert [style_of(beta) for beta in (0, 0.9999, 1 - 1e-9, 1e9, math.inf)] == list(STYLES)
+    assert [style_of(beta) for beta in (0.9999, 1 - 1e-9, 1e9, math.inf)] == list(STYLES)
+    darkness = [-sum(matplotlib.colors.to_rgb(style.colour)) for style in STYLES[1:]]
+    assert darkness == sorted(darkness) and STYLES[-1].width == max(style.width for style in STYLES)
+    pairs = [(2, 0.9), (0.9, 1), (2, math.inf), (2, 2.1), (0.1, 0.9), (math.inf, math.inf)]
+    assert [change_of(*pair) for pair in pairs] == ["gained", "lost", "worse", "", "", ""]
     assert [short_beta(beta) for beta in (0.9999, 1 - 1e-9, math.inf)] == ["0.99", "1.00", "∞"]
 
 
@@ -182,11 +314,15 @@ def test_plots_show_the_arcs_and_are_repeatable(audits, case, tmp_path):
     assert (tmp_path / "a.svg").read_bytes() == (tmp_path / "b.svg").read_bytes()
 
 
-def test_phasors_parallel_branches_and_no_meters(tmp_path):
+def test_phasors_parallel_branches_and_no_meters(visit, tmp_path):
     grid = chain([(0, 1), (1, 0)])
     write_report(tmp_path / "report.html", oracle.audit(grid, pmu="flat"), oracle.audit(grid, []))
-    text = (tmp_path / "report.html").read_text("utf-8")
-    assert "a:1-&gt;2 added" in text and "p:1-&gt;2 added, p:1-&gt;2#2 added" in text
+    page = visit(tmp_path / "report.html")
+    search(page, "p:1->2#2")
+    assert {"a:1→2", "p:1→2", "p:1→2#2"} <= set(page.inner_text(".card").partition("added:")[2].split())
+    assert "Before: the earlier placement, not observable" in page.inner_text(".decision")
+    page.click("button:text-is('Before')")
+    assert len(drawn(page, "open")) == 3
 
 
 @pytest.mark.parametrize("name", ["case14", "case300", "islands", "star", "triangle"])

@@ -78,7 +78,7 @@ def test_one_column_lists(saved, header):
         ("id,present\nv:1,no\n", "'present'"),
         ("v:1,no\nv:2,yes\n", "line 1: more cells"),
         ("v1\nv:2\n", "line 1"),
-        ("id,gridplace_format\nv:1,2\n", "upgrade gridplace"),
+        ("id,gridplace_format\nv:1,3\n", "upgrade gridplace"),
         ("", "no header"),
         ("id\n", "no rows"),
     ],
@@ -155,8 +155,104 @@ def test_too_many_rows_are_refused_before_any_is_read(tmp_path, monkeypatch, suf
         read_placement(path)
 
 
+DEVICES = "id,device,installed,required,cost\np:1->2,Bay 1,,,500\nq:1->2,Bay 1,,yes,\nv:1,,yes,,\nv:2,,,,7\n"
+BAY = Inventory(("v:1",), (), {"Bay 1": 500, "v:2": 7}, None, ("q:1->2",), {"Bay 1": ("p:1->2", "q:1->2")})
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+def test_version_2_files(data, suffix):
+    grid = oracle.load_grid(data / "ring.m")
+    sheet = read_inventory(data / f"sheet_v2.{suffix}", grid)
+    assert (sheet.required, sheet.unavailable) == (("v:10",), ("v:7",))
+    assert (sheet.devices["bay 20->10"], sheet.costs["bay 20->10"]) == (("p:20->10", "q:20->10"), 1250.5)
+    assert len(sheet.installed) == 15
+    for kind in ("placement", "plan"):
+        placement = oracle.load_placement(data / f"{kind}_v2.{suffix}")
+        assert sorted(placement) == sorted(oracle.load_placement(data / "plan_v1.json"))
+        assert (placement.topology, placement.fingerprint) == (grid.topology, grid.fingerprint)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        DEVICES,
+        DEVICES.replace("yes,\nv:1", "yes,500.0\nv:1"),
+        DEVICES.replace(",500", ",").replace("yes,\nv:1", "yes,500\nv:1"),
+        DEVICES.replace("q:1->2,Bay 1", "q:1->2, BAY  1 ").replace("v:2,,", "v:2,-,"),
+    ],
+)
+def test_a_devices_cost_stands_once_or_is_repeated(saved, text):
+    assert read_inventory(saved(text)) == BAY
+
+
+def test_merged_cells_hold_for_each_of_their_rows(tmp_path):
+    book = openpyxl.Workbook()
+    for line in DEVICES.splitlines():
+        book.active.append(line.split(","))
+    book.active.merge_cells("B2:B3")
+    book.save(tmp_path / "sheet.xlsx")
+    assert read_inventory(tmp_path / "sheet.xlsx") == BAY
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (DEVICES.replace("yes,\nv:1", "yes,600\nv:1"), "'Bay 1' .* 500 in line 2, 600 in line 3"),
+        (DEVICES.replace("Bay 1", "v:2"), "line 2: the device v:2 has the id of another row"),
+        (DEVICES.replace("v:2,,,,7", "v:5,,,,7"), "line 5: 'v:5' is not a measurement of four_bus"),
+        ("id,required,unavailable\nv:1,yes,yes\n", "line 2: v:1 is both required and unavailable"),
+    ],
+)
+def test_doubtful_devices_are_refused(saved, case, text, message):
+    with pytest.raises(FileError, match=message):
+        read_inventory(saved(text), case("four_bus"))
+
+
+def test_the_zero_beside_an_installed_half_is_not_the_devices_price(saved):
+    assert read_inventory(saved("id,device,installed,cost\np:2,a,yes,0\nq:2,a,,9\n")).costs == {"a": 9}
+
+
+def test_old_sheets_keep_their_meaning(saved, case):
+    def problem(text, **how):
+        sheet = read_inventory(saved(text), for_plan=not how)
+        found = oracle.Problem(case("four_bus"), **sheet.as_arguments(**how))
+        return found.required, found.row_costs[:3].tolist()
+
+    aliased = "id,required,cost\nv:1,yes,\nv:2,yes,5\nv:3,,\n"
+    assert read_placement(saved(aliased)).measurements == ("v:1", "v:2")
+    assert problem(aliased, keep_installed=True) == problem(aliased) == (("v:1", "v:2"), [0, 5, 1])
+    installed = aliased.replace("required", "installed")
+    assert problem(installed, keep_installed=True) == (("v:1", "v:2"), [0, 5, 1])
+    assert problem(installed) == ((), [0, 0, 1])
+    remark = "id,device,cost,gridplace_format\nv:1,VT,3,1\nv:2,VT,4,1\n"
+    with pytest.warns(UserWarning, match="column device is not used"):
+        assert problem(remark, keep_installed=True) == ((), [3, 4, 1])
+    with pytest.warns(UserWarning, match="'device_type' but none named device"):
+        assert read_inventory(saved("id,installed,device_type\nv:1,yes,VT\n")) == Inventory(("v:1",))
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+def test_buses_may_be_any_text(saved, case, tmp_path, suffix):
+    grid = dataclasses.replace(case("four_bus"), buses=("FFR1AA1", "_a1-Süd-", "007", "=B/2.x"))
+    everything = oracle.audit(grid).placement
+    save_placement(grid, everything, tmp_path / f"all.{suffix}")
+    assert oracle.load_placement(tmp_path / f"all.{suffix}") == everything
+    typed = saved("V:ffr1aa1\nP:_A1-SÜD- -> 007\n")
+    assert oracle.load_placement(typed, grid).measurements == ("v:FFR1AA1", "p:_a1-Süd-->007")
+    assert read_inventory(typed, grid).installed == ("v:FFR1AA1", "p:_a1-Süd-->007")
+    assert read_weights(saved("=b/2.X->007,2\n"), grid) == {"=B/2.x->007": 2}
+
+
+def test_a_table_keeps_the_admittances_it_was_made_for(case, tmp_path):
+    grid = case("four_bus")
+    save_placement(grid, oracle.audit(grid).placement, tmp_path / "all.csv")
+    other = dataclasses.replace(grid, shunts=grid.shunts + 0.1j)
+    with pytest.warns(UserWarning, match="other admittances"):
+        resolve(other, oracle.load_placement(tmp_path / "all.csv"))
+
+
 def test_a_total_row_is_no_format_version(saved):
-    assert read_placement(saved("id,gridplace_format\nv:1,1\nv:2,1\nTotal,2\n")).measurements == (
+    assert read_placement(saved("id,gridplace_format\nv:1,1\nv:2,1\nTotal,9\n")).measurements == (
         "v:1",
         "v:2",
     )

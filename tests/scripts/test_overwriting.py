@@ -6,11 +6,11 @@ import pytest
 from matplotlib.figure import Figure
 
 from gridplace import _overwrite
-from gridplace.oracle import FileError
+from gridplace.oracle import FileError, sensing_matrix
 
 FILLED = "id,installed,unavailable,cost\nv:10,yes,,\nv:20,,,500\n"
 KINDS = {
-    "placement.*": "PLACEMENT",
+    "placement*": "PLACEMENT",
     "rows.csv": "MEASUREMENT_ROWS",
     "curve.[cx]*": "CURVE",
     "leaderboard.[jc]*": "LEADERBOARD",
@@ -20,6 +20,7 @@ KINDS = {
     "plot.*": "PLOT",
     "[cl]*.??g": "CHART",
     "policy_*": "POLICY",
+    "[pc][lu][ar][nv]*_v?.*": "PLAN",
 }
 
 
@@ -32,6 +33,14 @@ def earlier(data, tmp_path):
     return tmp_path
 
 
+@pytest.fixture(scope="module")
+def everything(case, tmp_path_factory):
+    """A sheet with every meter installed, which leaves little to plan."""
+    path = tmp_path_factory.mktemp("sheet") / "all.csv"
+    path.write_text("\n".join(sensing_matrix(case("four_bus")).ids))
+    return path
+
+
 def passes(path, kind):
     try:
         _overwrite.check_overwrite(path, getattr(_overwrite, kind), force=False)
@@ -40,9 +49,16 @@ def passes(path, kind):
     return True
 
 
-def test_each_kind_knows_the_first_releases_output_and_nothing_else(earlier, data):
+def test_each_kind_knows_every_releases_output_and_nothing_else(earlier, data):
     for name in ("sheet_v1.csv", "sheet_v1.xlsx", "readings_v1.csv", "ring.m", "checkpoint_v1.safetensors"):
         shutil.copy(data / name, earlier)
+    for path in (
+        *data.glob("pla*_v2.*"),
+        data / "plan_v1.json",
+        data / "curve_v1.json",
+        *data.glob("sheet_v2.*"),
+    ):
+        shutil.copy(path, earlier)
     figure = Figure(figsize=(1, 1))
     for name in ("mine.png", "mine.svg"):
         figure.savefig(earlier / name)
@@ -77,14 +93,22 @@ def test_output_that_the_user_added_to_is_theirs(earlier):
         ("audit four_bus --plot {}", "mine.png"),
         ("curve four_bus --budgets 20 --out {}", "mine.xlsx"),
         ("curve four_bus --budgets 20 --plot {}", "mine.svg"),
+        ("plan four_bus --sheet all.csv --budget 9 --out {}", "mine.xlsx"),
+        ("plan four_bus --sheet all.csv --budget 9 --out {}", "mine.csv"),
+        ("plan four_bus --sheet all.csv --budget 9 --report {}", "mine.html"),
+        ("plan four_bus --sheet all.csv --out {}", "mine.json"),
+        ("plan four_bus --sheet all.csv --out {}", "mine.csv"),
         ("candidates four_bus --out {}", "mine.csv"),
         ("evaluate four_bus --agents topology --seeds 1 --out .", "leaderboard.csv"),
     ],
 )
-def test_a_foreign_file_needs_force_and_own_output_does_not(cli, tmp_path, monkeypatch, words, name):
+def test_a_foreign_file_needs_force_and_own_output_does_not(
+    cli, everything, tmp_path, monkeypatch, words, name
+):
     monkeypatch.chdir(tmp_path)
     path, words = tmp_path / name, words.format(name).split()
     path.write_text(FILLED)
+    shutil.copy(everything, "all.csv")
     refused = cli(*words)
     assert (refused.code, "--force" in refused.err, path.read_text()) == (1, True, FILLED)
     assert cli(*words, "--force").code == 0

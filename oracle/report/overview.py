@@ -1,0 +1,137 @@
+"""A report's first screen: the decision, beside a map of the grid that map.js draws."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+from ..files.documents import to_json
+from ..model.sensing import sensing_matrix
+from ..sheets.words import open_places
+from .comparison import Stage, gains, losses
+from .layout import layouts
+from .page import Place, Section, escape, printable
+from .styles import HALOS, STYLES, change_of, short_beta, style_of
+
+SHOWN_STEPS = 4
+
+
+class Advice(NamedTuple):
+    headline: str
+    steps: Sequence[Place] = ()
+    remarks: Sequence[str] = ()
+    proof: str = ""
+    added: str = "added"  # what the map calls a new meter
+    picture: Section | None = None
+
+
+def overview(advice: Advice, stages: Sequence[Stage]) -> Section:
+    """The first stage is what the others are compared with, and the last is the one advised."""
+    markup = f'<section class="overview">{_decision(advice, stages)}{_map(advice, stages)}</section>'
+    return Section(markup, ("map.css", "map.js"))
+
+
+def _list(items: Iterable[str], css_class: str) -> str:
+    return f'<ul class="{css_class}">{"".join(f"<li>{item}</li>" for item in items)}</ul>'
+
+
+def _decision(advice: Advice, stages: Sequence[Stage]) -> str:
+    parts = [f'<h2>What to do</h2><p class="headline">{escape(advice.headline)}</p>']
+    if advice.steps:
+        more = len(advice.steps) - SHOWN_STEPS
+        rest = [f"and {more:,} more, in the table below"] if more > 0 else []
+        parts.append(_list([*(step.markup for step in advice.steps[:SHOWN_STEPS]), *rest], "steps"))
+    parts += [f"<p>{escape(remark)}</p>" for remark in advice.remarks]
+    parts += [advice.picture.markup] if advice.picture else []
+    parts += ["<h2>Robust arcs: bad data stays local</h2>", *map(_bar, stages)]
+    if advice.proof:
+        parts.append(f'<p class="note">{escape(advice.proof)}</p>')
+    if len(stages) > 1:
+        for title, find in (("Gains", gains), ("Losses", losses)):
+            found = find(stages[-1].audit, stages[0].audit) or ["None."]
+            parts += [
+                f"<h2>{title}</h2>",
+                _list((escape(text.replace("->", "→")) for text in found), title.lower()),
+            ]
+    return f'<div class="decision">{"".join(parts)}</div>'
+
+
+def _bar(stage: Stage) -> str:
+    audit, counts = stage.audit, Counter(map(style_of, stage.audit.beta.values()))
+    shares = "".join(f'<i style="flex:{counts[style]};background:{style.colour}"></i>' for style in STYLES)
+    label = ": ".join(filter(None, (stage.name, stage.meaning))) + ", not observable" * (not audit.observable)
+    return (
+        f'<div class="stage"><span>{escape(label)}</span><b>{audit.robust:,} of {audit.arcs:,}</b>'
+        f'<div class="bar">{shares}</div></div>'
+    )
+
+
+def _switch(key: str, names: Sequence[str], label: str) -> str:
+    buttons = "".join(
+        f'<button type="button" data-{key}="{place}">{escape(name)}</button>'
+        for place, name in enumerate(names)
+    )
+    return (
+        f'<span class="switch" role="group" aria-label="{label}">{buttons}</span>' if len(names) > 1 else ""
+    )
+
+
+def _map(advice: Advice, stages: Sequence[Stage]) -> str:
+    data: dict[str, Any] = _map_data(stages) | {"added": advice.added}
+    zooms = {"in": ("+", "Zoom in"), "out": ("−", "Zoom out"), "reset": ("Whole grid", "Whole grid")}
+    buttons = "".join(
+        f'<button type="button" data-zoom="{key}" aria-label="{label}">{text}</button>'
+        for key, (text, label) in zooms.items()
+    )
+    return (
+        f'<div class="map" data-map="{escape(to_json(data))}"><div class="tools">'
+        f"{_switch('stage', [stage.name for stage in stages], 'Placement')}"
+        '<span class="search"><input type="search" placeholder="Find a bus" aria-label="Find a bus">'
+        '<span class="matches"></span></span>'
+        f"{_switch('layout', [each['name'] for each in data['layouts']], 'Positions')}"
+        f'<span class="switch">{buttons}</span></div>'
+        '<div class="canvas"><svg class="grid" role="img" tabindex="0" aria-label="The grid"></svg>'
+        '<p class="caption"></p><div class="card" hidden></div>'
+        "<noscript>The map needs JavaScript. The tables below hold the same figures.</noscript></div>"
+        '<div class="legend"></div></div>'
+    )
+
+
+def _map_data(stages: Sequence[Stage]) -> dict[str, Any]:
+    grid = stages[0].audit.grid
+    used = [set(stage.audit.placement) for stage in stages]
+    ever = set().union(*used)
+    meters = [meter for meter in sensing_matrix(grid, "flat").candidates if meter.id in ever]
+    branches = defaultdict(list)
+    for pair, (table, number, _) in zip(grid.pair_of_branch.tolist(), grid.elements, strict=True):
+        branches[pair].append(printable(grid.element_names.get((table, number), f"{table} {number}")))
+
+    def arc_of(bus: int, branch: int) -> int:
+        pair = int(grid.pair_of_branch[branch])
+        return -1 if branch < 0 else 2 * pair + int(grid.pairs[pair, 0] != bus)
+
+    def shown(stage: Stage, now: set[str]) -> dict[str, Any]:
+        audit, first = stage.audit, stages[0].audit
+        open_buses, open_branches = map(set, open_places(audit.unobservable))
+        return {
+            "caption": printable(": ".join(filter(None, (stage.name, stage.meaning)))),
+            "beta": [short_beta(beta) for beta in audit.beta.values()],
+            "style": [STYLES.index(style_of(beta)) for beta in audit.beta.values()],
+            "change": [change_of(first.beta[arc], beta) for arc, beta in audit.beta.items()],
+            # Per meter: 0 absent, 1 added, 2 left out, 3 in use.
+            "meters": "".join(str((meter.id in now) + 2 * (meter.id in used[0])) for meter in meters),
+            "openBuses": [place for place, bus in enumerate(grid.buses) if bus in open_buses],
+            "openPairs": [place for place, arc in enumerate(grid.arc_ids[::2]) if arc in open_branches],
+        }
+
+    return {
+        "buses": [printable(bus) for bus in grid.buses],
+        "names": [printable(grid.bus_names.get(bus, "")) for bus in grid.buses],
+        "fused": {printable(bus): printable(here) for bus, here in grid.fused.items()},
+        "arcs": grid.arcs,
+        "branches": [", ".join(branches[pair]) for pair in range(len(grid.pairs))],
+        "meters": [[printable(meter.id), meter.bus, arc_of(meter.bus, meter.branch)] for meter in meters],
+        "layouts": [{"name": name, "points": points.round(3)} for name, points in layouts(grid).items()],
+        "stages": list(map(shown, stages, used)),
+        "styles": [style._asdict() for style in STYLES],
+        "halos": {name: style._asdict() for name, style in HALOS.items()},
+    }

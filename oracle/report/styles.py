@@ -1,0 +1,44 @@
+"""How an arc is drawn, on the page and in the plot: the worse a violation, the darker and heavier."""
+
+import math
+from typing import NamedTuple
+
+from ..model.problem import ROBUST_BELOW
+
+WORSE_BY = 1.1  # a smaller rise of a violated arc's beta is not pointed out
+
+
+class Style(NamedTuple):
+    meaning: str
+    colour: str
+    width: float  # in lengths of a typical branch
+    dashes: tuple[float, ...] = ()
+
+
+# Blue against orange stays apart under every common kind of colour blindness.
+STYLES = (
+    Style("robust, β < 1", "#2f86cc", 0.04),
+    Style("violated, β < 1.5", "#e3a72f", 0.028, (0.03, 0.026)),
+    Style("violated, β ≥ 1.5", "#e06a14", 0.036, (0.06, 0.024)),
+    Style("violated, β = ∞", "#8f1111", 0.046, (0.11, 0.02)),
+)
+# Laid under an arc that a change harms.
+HALOS = {"worse": Style("got worse", "#ffcfc9", 0.14), "lost": Style("was robust", "#f531c4", 0.17)}
+
+
+def style_of(beta: float) -> Style:
+    return STYLES[(beta >= ROBUST_BELOW) + (beta >= 1.5) + math.isinf(beta)]
+
+
+def change_of(before: float, after: float) -> str:
+    """From an arc's two betas: "gained", "lost", "worse" (violated, and now clearly more so) or ""."""
+    if (before < ROBUST_BELOW) != (after < ROBUST_BELOW):
+        return "gained" if after < ROBUST_BELOW else "lost"
+    return "worse" if before >= ROBUST_BELOW and after > WORSE_BY * before else ""
+
+
+def short_beta(beta: float) -> str:
+    """Two decimals, but never 1.00 for a robust arc."""
+    if beta < ROBUST_BELOW:
+        return f"{min(beta, 0.99):.2f}"
+    return "∞" if math.isinf(beta) else f"{beta:.2f}" if beta < 10 else f"{beta:.0f}"

@@ -1,0 +1,271 @@
+"""Reading sheets, placements and arc weights, as people fill them in."""
+
+import dataclasses
+import difflib
+import re
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+from ..errors import FileError, listed
+from ..files.access import PathLike
+from ..files.tables import Row, Table, read_table
+from ..model.placement import Placement, read_stored_placement
+from ..model.sensing import OPERATING_POINTS
+from ..network.grid import Grid
+from .columns import FORMAT_VERSION, IN_FIT, NAMES, ORIGIN, PLACE, TO_FILL_IN, VERSION_COLUMN
+from .ids import ARC, ID, all_ids, plain_id, speller, tidy_id
+from .inventory import Inventory
+
+_ALIASES = dict.fromkeys(("ids", "measurement", "measurements", "measurement_id", "measurement_ids"), "id")
+_ALIASES |= {"costs": "cost", "price": "cost", "forbidden": "unavailable", "devices": "device"}
+_REMARKS = ("name", "note", "notes", "comment", "comments", "remark", "remarks", "description")
+_NO_DEVICE = ("", "-", "–", "—", "n/a", "none")
+
+_Value = TypeVar("_Value")
+
+
+class _Entry(NamedTuple):
+    device: str
+    installed: bool
+    required: bool
+    unavailable: bool
+    cost: float | None
+
+
+def read_inventory(path: PathLike, grid: Grid | None = None, *, for_plan: bool = False) -> Inventory:
+    """Read a filled-in sheet. A list of ids, a placement or a plan's placement counts as installed.
+
+    With `grid`, ids get its spelling, and one that it lacks is an error that names the row. In a sheet of
+    format 1, a column `device` was the user's own remark, and is read only `for_plan`.
+    """
+    if Path(path).suffix.lower() == ".json":
+        placement = load_placement(path, grid)
+        return Inventory(placement.measurements, pmu=placement.pmu)
+    table = _measurement_sheet(path)
+    has_devices = for_plan or _version(table) != 1
+    if not has_devices and "device" in table.columns:
+        warnings.warn(
+            f"{path} has format 1, whose costs are per row, so its column device is not used: write 2 under "
+            f"{VERSION_COLUMN} to pay once per device",
+            stacklevel=2,
+        )
+    return _inventory(table, _entries(table, grid, has_devices, for_plan))
+
+
+def load_placement(path: PathLike, grid: Grid | None = None) -> Placement:
+    """Read a stored placement, result or plan, a JSON list of ids, or a CSV or xlsx sheet.
+
+    With `grid`, ids that differ from its own only in case get its spelling.
+    """
+    placement = read_stored_placement(path) if Path(path).suffix.lower() == ".json" else read_placement(path)
+    if grid is None:
+        return placement
+    return dataclasses.replace(placement, measurements=tuple(map(speller(all_ids(grid)), placement)))
+
+
+def read_placement(path: PathLike) -> Placement:
+    """Read the installed rows of a sheet, an exported placement or plan, or a one-column list of ids."""
+    return _placement(_measurement_sheet(path))[0]
+
+
+def load_placement_and_limits(path: PathLike, grid: Grid) -> tuple[Placement, Inventory]:
+    """A placement, and what its file marks as required or unavailable."""
+    if Path(path).suffix.lower() == ".json":
+        return load_placement(path, grid), Inventory()
+    table = _measurement_sheet(path)
+    placement, sheet = _placement(table)
+    if placement.topology in (None, grid.topology):  # or else the caller says that it is another grid's
+        sheet = _inventory(table, _entries(table, grid, False))
+    return dataclasses.replace(placement, measurements=sheet.installed), sheet
+
+
+def read_weights(path: PathLike, grid: Grid | None = None) -> dict[str, float]:
+    """Read the columns arc and weight. An empty weight leaves its arc at the default."""
+    table = read_table(
+        path,
+        ["arc", "weight"],
+        [VERSION_COLUMN],
+        aliases={"arcs": "arc", "weights": "weight"},
+        headerless=lambda text: ARC.fullmatch(text) or re.fullmatch(r"\w*\d->\w*\d", tidy_id(text)),
+    )
+    _version(table)
+    weights = _by_key(table, "arc", grid, lambda row: _amount(row, "weight"))
+    if all(weight is None for _, weight in weights.values()):
+        raise FileError(f"{path} gives no weight: write one beside each arc that matters more or less")
+    return {arc: weight for arc, (_, weight) in weights.items() if weight is not None}
+
+
+def _placement(table: Table) -> tuple[Placement, Inventory]:
+    sheet = _inventory(table, _entries(table, None, False))
+    if not sheet.installed:
+        raise FileError(
+            f"{table.source} marks no measurement as installed: write yes in the column installed"
+        )
+    name = next((row.text("grid") for row in table if row.text("grid")), None)
+    topology, fingerprint = _setting(table, "topology"), _setting(table, "fingerprint")
+    topology = topology and topology.removeprefix("t")
+    return Placement(sheet.installed, name, topology, sheet.pmu, fingerprint), sheet
+
+
+def _measurement_sheet(path: PathLike) -> Table:
+    table = read_table(
+        path,
+        ["id"],
+        [*TO_FILL_IN, IN_FIT, *ORIGIN, VERSION_COLUMN],
+        aliases=_ALIASES,
+        headerless=lambda text: ID.fullmatch(text.lower()) or re.match(r"[vpqa]:\w*\d", tidy_id(text)),
+    )
+    _version(table)
+    for name in (name for name in TO_FILL_IN if name not in table.columns and IN_FIT not in table.columns):
+        near = [other for other in table.others if name in other.split("_")]
+        for other in near + difflib.get_close_matches(name, table.others, cutoff=0.8):
+            text = f"{path} has a column {other!r} but none named {name}"
+            is_aliased = name == "installed" and _required_is_installed(table)
+            if name not in ("device", "required") and not is_aliased:  # format 1 allowed those look-alikes
+                raise FileError(f"{text}: rename or remove it")
+            warnings.warn(f"{text}, so it is not used: rename it if it should be", stacklevel=2)
+    if _is_bare(table):
+        # One of them may say which rows count, so taking every row could be wrong.
+        for other in (name for name in table.others if name not in (*PLACE, *NAMES, *_REMARKS)):
+            raise FileError(f"{path} has a column {other!r} but none named installed: rename or remove it")
+    return table
+
+
+def _is_bare(table: Table) -> bool:
+    return {*TO_FILL_IN, IN_FIT}.isdisjoint(table.columns)
+
+
+def _required_is_installed(table: Table) -> bool:
+    """In format 1, `required` was another name for the column `installed`."""
+    return "required" in table.columns and "installed" not in table.columns and _version(table) in (None, 1)
+
+
+def _entries(
+    table: Table, grid: Grid | None, has_devices: bool, for_plan: bool = False
+) -> dict[str, tuple[Row, _Entry]]:
+    is_bare, is_aliased = _is_bare(table), _required_is_installed(table)
+    is_aliased &= not (for_plan and "device" in table.columns)
+    spellings: dict[str, str] = {}
+
+    def read(row: Row) -> _Entry:
+        if IN_FIT in table.columns:
+            return _Entry("", row.flag(IN_FIT), False, False, None)
+        for column in ("installed", "required"):
+            if row.flag(column) and row.flag("unavailable"):
+                raise row.error(f"{row.text('id')} is both {column} and unavailable; clear one of the two")
+        device = " ".join(row.text("device").split()) if has_devices else ""
+        cost = _amount(row, "cost")
+        # Format 1 charged a required row its stated cost, whereas a plan never pays for what is installed.
+        is_owned = is_aliased and row.flag("required") and not (for_plan and cost)
+        return _Entry(
+            "" if device.casefold() in _NO_DEVICE else spellings.setdefault(tidy_id(device), device),
+            is_bare or is_owned or row.flag("installed"),
+            row.flag("required"),
+            row.flag("unavailable"),
+            cost,
+        )
+
+    return _by_key(table, "id", grid, read)
+
+
+def _inventory(table: Table, entries: dict[str, tuple[Row, _Entry]]) -> Inventory:
+    pmu = _setting(table, "pmu")
+    if pmu is not None and pmu not in OPERATING_POINTS:
+        raise FileError(f"{table.source}: pmu is {pmu!r}; write {' or '.join(OPERATING_POINTS)}")
+    devices, costs = defaultdict(list), {}
+    for name, (_, entry) in entries.items():
+        if entry.device:
+            devices[entry.device].append(name)
+        elif entry.cost is not None:
+            costs[name] = entry.cost
+    for device, ids in devices.items():
+        if device in entries and device not in ids:
+            raise entries[ids[0]][0].error(f"the device {device} has the id of another row; rename it")
+        if (cost := _device_cost(device, [entries[name] for name in ids])) is not None:
+            costs[device] = cost
+    return Inventory(
+        installed=tuple(name for name, (_, entry) in entries.items() if entry.installed),
+        unavailable=tuple(name for name, (_, entry) in entries.items() if entry.unavailable),
+        costs=costs,
+        pmu=pmu,
+        required=tuple(name for name, (_, entry) in entries.items() if entry.required),
+        devices={device: tuple(ids) for device, ids in devices.items()},
+    )
+
+
+def _device_cost(device: str, members: list[tuple[Row, _Entry]]) -> float | None:
+    # The 0 beside an installed measurement says nothing about the price of the others.
+    is_owned = all(entry.installed for _, entry in members)
+    stated = [
+        (row, entry.cost)
+        for row, entry in members
+        if entry.cost is not None and (entry.cost or is_owned or not entry.installed)
+    ]
+    if len({cost for _, cost in stated}) > 1:
+        first = stated[0]
+        stated.sort(key=lambda each: each is not first and each[1] == first[1])  # the odd ones are shown
+        rows = listed(
+            [f"{row.text('cost')} in {row.table.place.split()[-1]} {row.line}" for row, _ in stated]
+        )
+        raise FileError(
+            f"{first[0].table.source}: the device {device!r} is paid once, but its costs differ: {rows}; "
+            "write its cost once, or the same on each of its rows"
+        )
+    return stated[0][1] if stated else None
+
+
+def _by_key(
+    table: Table, column: str, grid: Grid | None, read: Callable[[Row], _Value]
+) -> dict[str, tuple[Row, _Value]]:
+    """By the id or arc in `column`, its first row and what `read` makes of that."""
+    is_arc = column == "arc"
+    pattern, example = (ARC, "3->4") if is_arc else (ID, "v:3 or p:3->4")
+    known: Iterable[str] = () if grid is None else grid.arc_ids if is_arc else all_ids(grid)
+    spellings = {tidy_id(name): name for name in known}
+    values: dict[str, tuple[Row, _Value]] = {}
+    for row in table:
+        text = row.text(column)
+        if not pattern.fullmatch(plain_id(text)):
+            raise row.error(f"{column} is {text[:40]!r}; write it like {example}, or remove the row")
+        if grid is not None and tidy_id(text) not in spellings:
+            raise row.error(
+                f"{text[:80]!r} is not {'an arc' if is_arc else 'a measurement'} of {grid.name}; use a sheet "
+                "made for this grid (`gridplace candidates GRID` lists its ids)"
+            )
+        key, value = spellings.setdefault(tidy_id(text), plain_id(text)), read(row)
+        if values.setdefault(key, (row, value))[1] != value:
+            raise row.error(f"{key} is listed again with other values; keep one of its rows")
+    if not values:
+        raise FileError(f"{table.source} has no rows under its header: add one per {column}")
+    return values
+
+
+def _amount(row: Row, column: str) -> float | None:
+    amount = row.number(column)
+    if amount is not None and amount < 0:
+        raise row.error(f"{column} is {row.text(column)}; write 0 or more")
+    return amount
+
+
+def _setting(table: Table, column: str) -> str | None:
+    """The value of a column that holds for the whole sheet. Rows added by hand may leave it empty."""
+    values = sorted({row.text(column).lower() for row in table} - {""})
+    if len(values) > 1:
+        raise FileError(f"{table.source} has both {values[0]} and {values[1]} under {column}: keep one")
+    return values[0] if values else None
+
+
+def _version(table: Table) -> int | None:
+    """The highest format version that a row states."""
+    versions = set()
+    for row in {row.text(VERSION_COLUMN): row for row in table}.values():
+        if (version := row.number(VERSION_COLUMN)) not in (None, *range(1, FORMAT_VERSION + 1)):
+            raise row.error(
+                f"format version {row.text(VERSION_COLUMN)}, and this release reads up to {FORMAT_VERSION}: "
+                "upgrade gridplace"
+            )
+        versions.add(int(version or 0))
+    return max(versions, default=0) or None

@@ -1,0 +1,57 @@
+"""The flags that choose a method and steer it, shared by `solve`, `curve` and `plan`."""
+
+import argparse
+import functools
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from ._arguments import add_workers, positive_int, share
+
+if TYPE_CHECKING:
+    from gridplace.oracle import Result
+
+_OWNERS = {"policy": "policy", "samples": "policy"} | dict.fromkeys(
+    ("start", "gap", "workers", "scheduler"), "exact"
+)
+
+
+def add_method(group: argparse._ActionsContainer) -> None:
+    add = group.add_argument
+    methods = ["exact", "milp", "greedy", "anneal", "random", "topology", "policy"]
+    add("--method", choices=methods, help="default: exact; only exact and milp prove anything")
+    add_exact(group)
+    add("--solver", choices=["highs", "gurobi"], default="highs", help="for the MILP (default highs)")
+    add("--policy", metavar="FILE", help="use this trained policy")
+    add("--samples", type=positive_int, metavar="N", help="the policy's best of N rollouts")
+
+
+def add_exact(group: argparse._ActionsContainer) -> None:
+    text = "stop once the result is proven to be this near the optimum, such as 0.03 or 3%%"
+    group.add_argument("--gap", type=share, default=0.0, metavar="G", help=text)
+    add_workers(group)
+
+
+def exact_options(args: argparse.Namespace) -> dict[str, Any]:
+    return {"gap": args.gap, "workers": args.workers, "scheduler": args.scheduler}
+
+
+def method_name(args: argparse.Namespace) -> str:
+    """The method, once it is clear that no flag belongs to another."""
+    from gridplace.oracle import ProblemError
+
+    method = args.method or ("policy" if args.policy or args.samples else "exact")
+    for flag, owner in (_OWNERS | ({"solver": "milp"} if args.solver != "highs" else {})).items():
+        if getattr(args, flag, None) and method != owner:
+            raise ProblemError(f"--{flag} goes with --method {owner}, not {method}: drop one of the two")
+    return method
+
+
+def method_and_options(args: argparse.Namespace) -> tuple["str | Callable[..., Result]", dict[str, Any]]:
+    """The name of a proving method or a function like `agents.solve`, and its own keywords."""
+    method = method_name(args)
+    if method in ("exact", "milp"):
+        return method, exact_options(args) if method == "exact" else {"solver": args.solver}
+    from gridplace import agents
+
+    agent = agents.load_policy(args.policy, samples=args.samples or 1) if method == "policy" else method
+    return functools.partial(agents.solve, method=agent), {}
