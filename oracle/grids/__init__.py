@@ -15,14 +15,16 @@ from .named import NAMES, LazyNet, built_net, named_grid, named_net, unknown_nam
 
 __all__ = ["load_grid", "load_net"]
 
-_SUFFIXES = (".m", ".mat", ".json", ".xlsx")
+_NETS = (".json", ".xlsx")
+_SUFFIXES = (".m", ".mat", *_NETS, ".raw", ".uct", ".ucte", ".zip", ".xml")
 _PICKLES = (".p", ".pkl", ".pickle")
 
 
 def load_grid(source: Any) -> Grid:
-    """The grid of a name, a path (.m, .mat, pandapower .json or .xlsx), a pandapower net or a Grid.
+    """The grid of a name, a path, a pandapower net or a Grid.
 
-    A net is left unchanged, and nothing in a file is run.
+    A path is MATPOWER's .m or .mat, pandapower's .json or .xlsx, PSS/E's .raw, UCTE's .uct, or a .zip or
+    folder of CGMES files. A net is left unchanged, and nothing in a file is run.
     """
     return load_grid_and_net(source)[0]
 
@@ -45,7 +47,17 @@ def _without_pandapower(source: Any) -> Grid:
     if isinstance(source, Grid):
         return source
     path = Path(source)
-    if path.suffix.lower() == ".m":
+    suffix = path.suffix.lower()
+    if os.path.isdir(path) or suffix in (".zip", ".xml"):
+        from .cgmes import read_cgmes
+
+        return read_cgmes(path, path.resolve().name if path.is_dir() else path.stem)
+    if suffix in (".raw", ".uct", ".ucte"):
+        from .balanced import read_balanced
+
+        kind = "psse" if suffix == ".raw" else "ucte"
+        return read_balanced(decode(read_bytes(path)), kind, str(path), path.stem)
+    if suffix == ".m":
         return case_grid(read_m(decode(read_bytes(path)), str(path)), path.stem)
     from .matfile import read_mat
 
@@ -53,7 +65,7 @@ def _without_pandapower(source: Any) -> Grid:
 
 
 def load_net(source: Any) -> Any | None:
-    """The pandapower net behind what `load_grid` takes; None for a Grid, four_bus and MATPOWER files."""
+    """The pandapower net behind what `load_grid` takes; None for a Grid, four_bus and other formats."""
     if type(source) is LazyNet:
         return built_net(source)
     if "pandapower" in sys.modules and isinstance(source, sys.modules["pandapower"].pandapowerNet):
@@ -66,6 +78,12 @@ def load_net(source: Any) -> Any | None:
         return None if source == "four_bus" else named_net(str(source))
     path = Path(source)
     suffix = path.suffix.lower()
+    if os.fspath(source) and os.path.isdir(path):
+        return None
+    if suffix == ".sav":
+        raise GridError(
+            f"{path} is in PSS/E's binary format: save the case as a .raw file of revision 33 to 35"
+        )
     if suffix in _PICKLES:
         raise GridError(
             f"{path} is a pickle, and loading one runs code: save the net with pandapower.to_json"
@@ -74,7 +92,7 @@ def load_net(source: Any) -> Any | None:
         if not suffix and len(path.parts) <= 1 and not os.path.isfile(path):
             raise unknown_name(os.fspath(source))
         raise GridError(f"cannot read {path} as a grid: give a file that ends in {', '.join(_SUFFIXES)}")
-    if suffix in (".m", ".mat"):
+    if suffix not in _NETS:
         return None
     from .netexcel import read_excel_net
     from .netjson import read_json_net

@@ -172,7 +172,7 @@ def test_mat_files(tmp_path, ring, struct):
 
 @pytest.mark.parametrize(
     ("name", "message"),
-    [("a.mat", "-v7"), ("a.p", "pickle"), ("a.raw", r"\.m, \.mat"), ("a.json", "line 1"), ("a.xlsx", "xlsx")],
+    [("a.mat", "-v7"), ("a.p", "pickle"), ("a.dgs", r"\.m, \.mat"), ("a.json", "line 1"), ("a.xlsx", "xlsx")],
 )
 def test_other_files_are_refused(tmp_path, name, message):
     (tmp_path / name).write_text("neither")
