@@ -1,10 +1,13 @@
 """Agents against the proven optimum, per grid and over seeds."""
 
 import contextlib
-import functools
+import hashlib
+import importlib
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
+from pathlib import Path
 
 from gridplace.oracle import Grid, GridplaceError, Problem, ProblemError, Result
 from gridplace.oracle import solve as solve_exactly
@@ -17,7 +20,7 @@ from .task import Agent, attempt
 
 ORACLE = "exact"
 ORACLE_SECONDS = 60.0
-_found = functools.cache(find_agent)  # a worker loads each policy once
+_loaded: dict[str, tuple[Agent, str]] = {}  # by name, with its version; a worker loads each policy once
 
 
 @dataclass(frozen=True)
@@ -26,8 +29,34 @@ class _Job:
     optimum: Label
     name: str
     agent: Agent | None  # None: the worker finds it by name
+    version: str
     seed: int
     time_limit: float | None
+
+
+def _load(name: str) -> str:
+    """Load an agent by name, and return a digest of its weights or of its module's source."""
+    agent = find_agent(name)
+    source = getattr(sys.modules.get(name.partition(":")[0]), "__file__", None) if ":" in name else None
+    if source and source.endswith(".py") and Path(source).is_file():
+        version = hashlib.sha256(b"\n".join(Path(source).read_bytes().splitlines())).hexdigest()
+    else:
+        version = getattr(agent, "digest", "")
+    _loaded[name] = agent, version
+    return version
+
+
+def _found(name: str, version: str) -> Agent:
+    """The version that the caller has. A Dask worker outlives an evaluation, and may hold an older one."""
+    if name not in _loaded or _loaded[name][1] != version:
+        if ":" in name and (module := sys.modules.get(name.partition(":")[0])):
+            importlib.reload(module)
+        if _load(name) != version:
+            raise ProblemError(
+                f"a worker has another version of {name}: give every worker the same file, and leave it "
+                "unchanged until the evaluation ends"
+            )
+    return _loaded[name][0]
 
 
 def _run(job: _Job) -> Run:
@@ -37,7 +66,7 @@ def _run(job: _Job) -> Run:
         result = solve_exactly(problem, time_limit=job.time_limit or ORACLE_SECONDS, seed=job.seed)
     else:
         try:
-            agent = job.agent or _found(job.name)
+            agent = job.agent or _found(job.name, job.version)
             result, evaluations = attempt(agent, job.name, problem, job.seed, job.time_limit)
         except GridplaceError:
             raise
@@ -94,10 +123,10 @@ def evaluate(
             `oracle_time_limit` seconds.
     """
     given = dict(agents) if isinstance(agents, Mapping) else dict.fromkeys(agents)
-    _found.cache_clear()
-    for name, agent in given.items():
-        if agent is None and name != ORACLE:
-            _found(name)  # a wrong name fails before any work
+    # A wrong name fails here, before any work.
+    versions = {
+        name: _load(name) if agent is None and name != ORACLE else "" for name, agent in given.items()
+    }
     if time_of is not None and time_of not in given:
         raise ProblemError(f"{time_of} sets the time but is not evaluated: add it to the agents")
     tasks = [each if isinstance(each, Problem) else Problem(each) for each in problems]
@@ -117,7 +146,15 @@ def evaluate(
         with progress_bar(show=progress, desc="runs", total=len(tasks) * len(given) * len(seeds)) as bar:
             for names in ([time_of] if time_of else [], [name for name in given if name != time_of]):
                 jobs = (
-                    _Job(_uncached(task), known[task.key], name, given[name], seed, limits[task.grid.name])
+                    _Job(
+                        _uncached(task),
+                        known[task.key],
+                        name,
+                        given[name],
+                        versions[name],
+                        seed,
+                        limits[task.grid.name],
+                    )
                     for task, name, seed in product(tasks, names, seeds)
                 )
                 for run in run_jobs(_run, jobs, workers=workers, scheduler=scheduler) if names else ():

@@ -1,5 +1,6 @@
 """The two Stable-Baselines3 policies: the graph network for any grid, and a plain one for a single grid."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -13,40 +14,69 @@ from torch import Tensor
 from gridplace.envs.observations import unpadded
 
 from .network import STOP_SCORE, Batch, GraphNetwork
+from .threads import threads_for
 
 __all__ = ["GraphPolicy"]
 
 SHARPNESS = 3.0  # without it, hundreds of unlikely toggles together would outweigh stopping
+_OF_OTHER_NETWORKS = ("net_arch", "features_extractor_class", "features_extractor_kwargs")
+_OWN_ACTIVATION = "own_activation"
 
 
 class GraphPolicy(MaskableActorCriticPolicy):
-    """For `observation="graph"`. The spaces only fix the padding; the weights fit any grid."""
+    """For `observation="graph"`. The spaces only fix the padding; the weights fit any grid.
+
+    `width` and `layers` take the place of `net_arch` and of a features extractor. SB3's other arguments hold,
+    with ReLU and without orthogonal weights by default.
+    """
 
     def __init__(self, *args: Any, width: int = 48, layers: int = 5, **options: Any) -> None:
         self._shape = {"width": width, "layers": layers}
-        super().__init__(*args, **{**options, "features_extractor_class": CombinedExtractor})
+        unused = [name for name in _OF_OTHER_NETWORKS if options.get(name)]
+        if unused and options.get("features_extractor_class") is not CombinedExtractor:  # as `save` has it
+            warnings.warn(
+                f"GraphPolicy has no use for {', '.join(unused)}: give width and layers", stacklevel=2
+            )
+        defaults: dict[str, Any] = {"activation_fn": torch.nn.ReLU, "ortho_init": False}
+        super().__init__(*args, **{**defaults, **options, "features_extractor_class": CombinedExtractor})
 
     def _build(self, lr_schedule: Any) -> None:
         self.network = GraphNetwork(**self._shape)
-        self.optimizer = torch.optim.Adam(self.parameters(), lr=lr_schedule(1), eps=1e-5)
+        if self.activation_fn is not torch.nn.ReLU:
+            self.network.activate_with(self.activation_fn)
+            self.register_buffer(_OWN_ACTIVATION, torch.ones(()))
+        if self.ortho_init:
+            with threads_for():
+                self.network.apply(self.init_weights)
+        options: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
+        self.optimizer = self.optimizer_class(self.parameters(), **options)
+
+    def load_state_dict(self, state_dict: Any, *args: Any, **options: Any) -> Any:
+        # The first release saved an `activation_fn` that it did not use.
+        if hasattr(self, _OWN_ACTIVATION) and _OWN_ACTIVATION not in state_dict:
+            delattr(self, _OWN_ACTIVATION)
+            self.activation_fn = torch.nn.ReLU
+            self.network.activate_with(self.activation_fn)
+        return super().load_state_dict(state_dict, *args, **options)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return super()._get_constructor_parameters() | self._shape
 
     def _assess(self, observations: Any, masks: Any = None) -> tuple[MaskableDistribution, Tensor]:
-        arrays = {name: tensor.numpy() for name, tensor in observations.items()}
+        arrays = {name: tensor.cpu().numpy() for name, tensor in observations.items()}
         graphs = [
             unpadded({name: array[at] for name, array in arrays.items()})
             for at in range(len(arrays["sizes"]))
         ]
-        batch = Batch(graphs)
+        batch = Batch(graphs, self.device)
         scores = self.network(batch)
         actions = int(self.action_space.n)  # type: ignore[attr-defined]
-        is_row = torch.from_numpy(np.arange(actions) < batch.counts["measurements"][:, None])
-        logits = torch.full(is_row.shape, -1e4).masked_scatter(
-            is_row, SHARPNESS * (scores.toggles - STOP_SCORE)
-        )
-        logits[:, -1] = 0.0
+        is_row = np.arange(actions) < batch.counts["measurements"][:, None]
+        padding = np.full(is_row.shape, -1e4, dtype=np.float32)
+        padding[:, -1] = 0.0  # stopping
+        places = torch.from_numpy(np.flatnonzero(is_row)).to(self.device)
+        logits = torch.from_numpy(padding.ravel()).to(self.device)
+        logits = logits.scatter(0, places, SHARPNESS * (scores.toggles - STOP_SCORE)).view(is_row.shape)
         distribution = self.action_dist.proba_distribution(action_logits=logits)
         if masks is not None:
             distribution.apply_masking(masks)

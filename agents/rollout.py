@@ -1,5 +1,6 @@
 """Playing a trained policy."""
 
+import hashlib
 import warnings
 from typing import Any
 
@@ -13,6 +14,7 @@ from gridplace.oracle.toolkit import PathLike, fit_limits
 
 from .network import STOP_SCORE, Batch, GraphNetwork
 from .task import Task
+from .threads import threads_for
 from .weights import SHIPPED_POLICY, load_weights
 
 SURE_SCORE = 0.5
@@ -55,7 +57,7 @@ def play_plain(policy: Any, task: Task, is_random: bool = False) -> None:
     try:
         while "measurements" not in info:
             task.check_time()
-            with torch.inference_mode():
+            with torch.inference_mode(), threads_for():
                 choice = policy.get_distribution(torch.from_numpy(observation)[None], info["action_mask"])
             logits = choice.distribution.logits[0].numpy()
             action = np.argmax(logits + (task.rng.gumbel(size=len(logits)) if is_random else 0))
@@ -72,16 +74,23 @@ class PolicyAgent:
 
     def __init__(self, path: PathLike | None, samples: int) -> None:
         self._path, self._samples = path or SHIPPED_POLICY, samples
-        tensors, self.settings = load_weights(self._path, "policy")
         try:
-            self._model = self._build()
-            self._model.load_state_dict(tensors)
+            with threads_for():
+                tensors, self.settings = load_weights(self._path, "policy")
+                self._model = self._build()
+                self._model.load_state_dict(tensors)
         except (KeyError, TypeError, ValueError, RuntimeError) as error:
             raise FileError(
                 f"{self._path} is damaged: its weights do not fit its settings; train again"
             ) from error
         if isinstance(self._model, GraphNetwork):  # load the compiled probes now, outside any time limit
             play_graph(self._model, Task(Problem(load_grid("four_bus"))))
+
+    @property
+    def digest(self) -> str:
+        """Of the weights that were loaded, whatever the file holds by now."""
+        tensors = self._model.state_dict().values()
+        return hashlib.sha256(b"".join(tensor.numpy().tobytes() for tensor in tensors)).hexdigest()
 
     def _build(self) -> torch.nn.Module:
         width, layers = self.settings["width"], self.settings["layers"]

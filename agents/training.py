@@ -42,20 +42,18 @@ def _running(
         raise ProblemError(f"cannot store a policy as {out}: end the name in .safetensors")
     require_rl()
     import_extra("tensorboard", "rl")
-    import torch
-
+    from .threads import threads_for
     from .training_run import TrainingRun
 
-    started, threads = time.monotonic(), torch.get_num_threads()
+    started = time.monotonic()
     run = TrainingRun(out, settings, about, resume)
     training = Training(str(out), run.steps, run.scores)
-    torch.set_num_threads(1)  # the networks are too small to gain from more, and one thread is repeatable
     try:
-        yield run, training
+        with threads_for():  # the batches are too small to gain from more than one, and one is repeatable
+            yield run, training
     except KeyboardInterrupt:
         training.interrupted = True
     finally:
-        torch.set_num_threads(threads)
         run.log.close()
         training.seconds = time.monotonic() - started
 

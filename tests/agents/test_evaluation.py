@@ -35,18 +35,60 @@ def test_rows_are_means_over_seeds_against_the_optimum(case):
     assert greedy["evaluations"] > 57
 
 
-def test_processes_and_a_dask_cluster_give_the_same_as_this_process(grids, tmp_path):
+@pytest.fixture(scope="module")
+def scheduler():
     from distributed import LocalCluster
 
+    with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+        yield cluster.scheduler_address
+
+
+def test_processes_and_a_dask_cluster_give_the_same_as_this_process(grids, tmp_path, scheduler):
     def run(folder, **options):
         labels = agents.label(grids, tmp_path / folder, **options)
-        board = agents.evaluate(grids, ["anneal"], seeds=[0, 1], **options)
+        board = agents.evaluate(grids, ["anneal"], seeds=[0, 1], labels=tmp_path / folder, **options)
         return [(each.key, each.measurements) for each in labels], figures(board)
 
     expected = run("here")
     assert run("processes", workers=2) == expected
-    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
-        assert run("dask", scheduler=cluster.scheduler_address) == expected
+    assert run("dask", scheduler=scheduler) == expected
+
+
+def test_dask_workers_score_the_files_as_they_are_now(case, tmp_path, scheduler, monkeypatch):
+    from distributed import Client
+
+    from gridplace.agents.weights import SHIPPED_POLICY, load_weights, save_weights
+
+    policy, module = tmp_path / "mine.safetensors", tmp_path / "edited_agent.py"
+    tensors, settings = load_weights(SHIPPED_POLICY, "policy")
+    monkeypatch.syspath_prepend(tmp_path)
+    with Client(scheduler, set_as_default=False) as client:
+        client.run(os.chdir, tmp_path)
+
+    def kept(**options):
+        board = agents.evaluate([case("four_bus")], [str(policy), "edited_agent:act"], seeds=[0], **options)
+        return [run.measurements for run in board.runs]
+
+    save_weights(policy, "policy", tensors, settings)
+    module.write_text("def act(task): task.evaluator.reset(task.problem.sensing.ids[:-1])")
+    assert max(kept(scheduler=scheduler)) < 20
+    save_weights(policy, "policy", tensors | {"toggle.2.bias": tensors["toggle.2.bias"] - 1e4}, settings)
+    module.write_text("def act(task): pass")
+    assert kept(scheduler=scheduler) == [20, 20]
+
+
+def test_workers_need_no_main_guard_and_take_any_function(tmp_path):
+    (tmp_path / "script.py").write_text(
+        "from gridplace import agents, oracle\n"
+        "def mine(task): return task.problem.sensing.ids[:-1]\n"
+        "given = {'mine': mine, 'lambda': lambda task: mine(task)[:-1]}\n"
+        "board = agents.evaluate([oracle.load_grid('four_bus')], given, seeds=[0], workers=2)\n"
+        "print([run.measurements for run in board.runs])"
+    )
+    done = subprocess.run(
+        [sys.executable, tmp_path / "script.py"], capture_output=True, text=True, check=False
+    )
+    assert done.stdout == "[19, 18]\n", done.stderr
 
 
 def test_labelling_resumes_after_a_kill_and_loses_nothing(tmp_path):

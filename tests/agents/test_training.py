@@ -16,11 +16,19 @@ TINY = agents.TrainingSettings(
 )
 
 
-def test_ppo_learns_case9(case, tmp_path):
-    problem, out = oracle.Problem(case("case9")), tmp_path / "case9.safetensors"
-    training = agents.train_on_grid(problem, out)
-    assert agents.solve(problem, agents.load_policy(out)).robust == training.scores["ppo"]["best"] >= 11
-    assert list((tmp_path / "case9-run").glob("events.out.tfevents.*"))
+@pytest.mark.parametrize(
+    ("name", "changes", "least"),
+    [
+        ("four_bus", {"ppo_steps": 8192, "width": 32, "horizon": 16, "ppo_rate": 5e-3, "checks": 4}, 5),
+        pytest.param("case9", {}, 11, marks=pytest.mark.expensive),
+    ],
+)
+def test_ppo_learns_a_grid(case, tmp_path, name, changes, least):
+    problem, out = oracle.Problem(case(name)), tmp_path / "mine.safetensors"
+    training = agents.train_on_grid(problem, out, agents.TrainingSettings(**changes))
+    assert agents.solve(problem, agents.load_policy(out)).robust == training.scores["ppo"]["best"] >= least
+    assert load_weights(out, "policy")[1]["step"] > 0  # the untrained policy was worse
+    assert list((tmp_path / "mine-run").glob("events.out.tfevents.*"))
     with pytest.raises(oracle.ProblemError, match="fits that grid alone"):
         agents.solve(oracle.Problem(case("case5")), agents.load_policy(out))
 
@@ -100,6 +108,79 @@ def test_the_sparse_product_has_the_dense_gradient(case):
         assert torch.autograd.gradcheck(toggles, batch.nodes["arcs"].double().requires_grad_())
     finally:
         torch.set_default_dtype(torch.float32)
+
+
+@pytest.fixture
+def graph_ppo(case):
+    from sb3_contrib import MaskablePPO
+
+    from gridplace.agents.policies import GraphPolicy
+
+    def make(device="cpu", **options):
+        env, options = (
+            envs.GridPlaceEnv(case("four_bus"), observation="graph"),
+            {"width": 8, "layers": 1} | options,
+        )
+        steps = {"n_steps": 4, "batch_size": 4, "n_epochs": 1}
+        return MaskablePPO(GraphPolicy, env, **steps, seed=0, device=device, policy_kwargs=options)
+
+    return make
+
+
+def test_the_policy_has_the_same_gradient_on_another_device(graph_ppo):
+    # torch's lazy device computes on the CPU, but like a GPU it refuses NumPy and tensors from elsewhere.
+    pytest.importorskip("torch._lazy.ts_backend").init()
+    found = []
+    for device in ("cpu", "lazy"):
+        ppo = graph_ppo(device)
+        observation, info = ppo.env.envs[0].reset(seed=0)
+        values, log_odds, entropy = ppo.policy.evaluate_actions(
+            ppo.policy.obs_to_tensor(observation)[0], torch.tensor([3], device=device), info["action_mask"]
+        )
+        assert values.device.type == log_odds.device.type == device
+        (loss := (values + log_odds + entropy).sum()).backward()
+        gradients = [
+            weight.grad.cpu().ravel() for weight in ppo.policy.parameters() if weight.grad is not None
+        ]
+        found.append(torch.cat([loss.detach().cpu()[None], *gradients]))
+        assert ppo.learn(4).num_timesteps == 4
+    torch.testing.assert_close(*found, atol=1e-4, rtol=1e-4)
+
+
+def test_sb3s_arguments_hold(graph_ppo, tmp_path):
+    options = {"optimizer_class": torch.optim.SGD, "optimizer_kwargs": {"momentum": 0.5}, "ortho_init": True}
+    ppo = graph_ppo(activation_fn=torch.nn.Tanh, **options)
+    weight = ppo.policy.network.toggle[0].weight
+    torch.testing.assert_close(weight @ weight.T, torch.eye(8))
+    ppo.learn(4).save(tmp_path / "ppo")
+    policy = type(ppo).load(tmp_path / "ppo").policy
+    assert (type(policy.optimizer), policy.optimizer.defaults["momentum"]) == (torch.optim.SGD, 0.5)
+
+    def activations():
+        return {type(module) for module in policy.network.modules()} & {torch.nn.ReLU, torch.nn.Tanh}
+
+    assert activations() == {torch.nn.Tanh}
+    policy.load_state_dict(graph_ppo().policy.state_dict())  # as the first release saved any policy
+    assert activations() == {torch.nn.ReLU}
+    with pytest.warns(UserWarning, match="no use for net_arch"):
+        graph_ppo(net_arch=[64, 64])
+
+
+def test_threads_follow_the_size_of_the_work(case, data, monkeypatch):
+    threads, seen = [8], set()
+    monkeypatch.setattr(torch, "get_num_threads", lambda: threads[-1])
+    monkeypatch.setattr(torch, "set_num_threads", threads.append)
+    hook = torch.nn.modules.module.register_module_forward_hook(
+        lambda module, *_: seen.add(threads[-1]) if isinstance(module, torch.nn.Linear) else None
+    )
+    with hook:
+        for name in ("plain", "graph"):
+            agent = agents.load_policy(data / f"policy_{name}_v1.safetensors")
+            agents.solve(oracle.Problem(case("four_bus")), agent)
+        assert (seen, threads[-1]) == ({1}, 8)
+        monkeypatch.setattr("gridplace.agents.threads.NUMBERS_PER_THREAD", 1)
+        agents.solve(oracle.Problem(case("four_bus")), agent)
+        assert seen == {1, 8}
 
 
 def test_the_shipped_policy_nears_the_optimum_on_unseen_grids(case):
