@@ -5,6 +5,7 @@ Those modules import the heavy packages inside `run`, which keeps `--help` insta
 
 import argparse
 import importlib
+import io
 import os
 import pkgutil
 import sys
@@ -52,6 +53,8 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not fail in a terminal that lacks its letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     args = build_parser().parse_args(argv)
     with stopping_as_interrupt() as received:
         try:

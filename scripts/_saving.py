@@ -1,6 +1,7 @@
 """Writing the results of long work, so that none is lost."""
 
 import functools
+import importlib
 import os
 import queue
 import sys
@@ -24,6 +25,7 @@ class Saver:
         self._force = force
         self._faults: list[str] = []
         self._spares: dict[str, str] = {}  # where the best so far went instead
+        self._ours: dict[str, object] = {}  # files as they were when last checked or written
 
     def save(self, path: str | None, kind: Kind, write: Callable[[str], object]) -> None:
         from gridplace.oracle import FileError
@@ -32,7 +34,7 @@ class Saver:
             return
         count = len(self.saved)
         try:
-            check_overwrite(path, kind, self._force)  # again, as hours may have passed
+            self._check(path, kind)  # again, as hours may have passed
             write(path)
         except FileError as error:
             spare = _write_elsewhere(Path(path).name, write)
@@ -42,6 +44,11 @@ class Saver:
             self.saved.append(path)
         if path in self._spares and self.saved[count:]:
             Path(self._spares.pop(path)).unlink(missing_ok=True)
+
+    def _check(self, path: str, kind: Kind) -> None:
+        if (stamp := _stamp(path)) != self._ours.get(path):
+            check_overwrite(path, kind, self._force)
+            self._ours[path] = stamp
 
     @property
     def failed(self) -> bool:
@@ -62,6 +69,10 @@ class Saver:
         if not path:
             yield None
             return
+        # Reading files and importing are slow beside a search that holds the interpreter, so do both now.
+        self._check(path, kind)
+        if path.lower().endswith(".xlsx"):
+            importlib.import_module("openpyxl")
         waiting: queue.SimpleQueue[Any] = queue.SimpleQueue()
         ended = threading.Event()
         # In a thread, since a large workbook takes seconds that the search must not wait for.
@@ -96,13 +107,21 @@ class Saver:
             started = time.thread_time()
             try:
                 if spare is None:
-                    check_overwrite(path, kind, self._force)
+                    self._check(path, kind)
                 write(best, spare or path)
+                self._ours[spare or path] = _stamp(spare or path)
             except FileError as error:
                 if spare := _write_elsewhere(Path(path).name, functools.partial(write, best)):
                     self._spares[path] = spare
                     print(f"gridplace: warning: {error}. The best so far goes to {spare}", file=sys.stderr)
-            ended.wait(10 * (time.thread_time() - started))
+            ended.wait(4 * (time.thread_time() - started))
+
+
+def _stamp(path: str) -> object:
+    with suppress(OSError):
+        found = os.stat(path)
+        return found.st_ino, found.st_mtime_ns, found.st_size
+    return None
 
 
 def _write_elsewhere(name: str, write: Callable[[str], object]) -> str | None:

@@ -15,7 +15,7 @@ from typing import Any
 from ..errors import FileError
 from .access import PathLike, atomic_path, check_writable, read_bytes
 from .numerals import marks_shown, readings
-from .text import decode
+from .text import decode, decode_or_guess
 from .workbooks import UNCOMPUTED, last_row, merged_down, new_workbook, workbook_rows
 
 MAX_ROWS = 2_000_000
@@ -31,6 +31,12 @@ Cell = str | float
 _Lines = list[tuple[int, list[Cell]]]  # the rows that hold something, with their numbers
 
 
+class _Normalised(str):
+    """Text in which signs such as № or ² were spelled out."""
+
+    typed: str
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """What `read_table` found. Iterate over it for the rows."""
@@ -42,6 +48,7 @@ class Table:
     lines: list[tuple[int, dict[str, Cell]]]
     delimiter: str = ""
     units: Mapping[str, str] = field(default_factory=dict)  # by column, from its heading or a row of units
+    is_code_page_guessed: bool = False
 
     def __iter__(self) -> Iterator["Row"]:
         return (Row(self, line, cells) for line, cells in self.lines)
@@ -74,6 +81,12 @@ class Row:
     def text(self, column: str) -> str:
         cell = self.cells.get(column, "")
         return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+    def name(self, column: str) -> str:
+        """The text in the user's own signs, on one line."""
+        cell = self.cells.get(column, "")
+        words = (cell.typed if isinstance(cell, _Normalised) else self.text(column)).split()
+        return re.sub(r"\x1b\[[\d;]*m|[\0-\x1f\x7f-\x9f]", "", " ".join(words))
 
     def number(self, column: str) -> float | None:
         """A finite number, or None for an empty cell. The table's other numbers decide what 1,234 means."""
@@ -137,7 +150,7 @@ def read_table(
         return 0, sum(_starts_data(cells, headerless) for _, cells in lines[:MAX_TITLE_ROWS])
 
     if content.startswith(_WORKBOOK_MARKS):
-        sheets = _sheets(content, str(path))
+        sheets, is_guess = _sheets(content, str(path)), False
         fitting = [name for name, lines in sheets.items() if header_row(lines) is not None]
         fitting = fitting or [name for name, lines in sheets.items() if any(merit(lines))]
         if len(fitting) > 1:
@@ -146,7 +159,7 @@ def read_table(
         merged = merged_down(content, str(path), fitting[0]) if fitting else []
         place, delimiter = f"{path}, sheet {''.join(fitting)}, row", ""
     else:
-        text = decode(content)
+        text, is_guess = decode_or_guess(content)
         if "\0" in text:
             raise FileError(f"{path} is neither text nor a workbook: save it as CSV or xlsx")
         _check_rows(text.rstrip().count("\n") + 1, path)
@@ -187,7 +200,7 @@ def read_table(
         if any(cell != "" for cell in row.values()):
             rows.append((line, row))
     named = tuple(name for name in columns if name)
-    return Table(str(path), place, named, tuple(others), rows, delimiter, units)
+    return Table(str(path), place, named, tuple(others), rows, delimiter, units, is_guess)
 
 
 def _repeat_merged(lines: _Lines, merged: list[tuple[int, int, int]]) -> None:
@@ -233,8 +246,14 @@ def _cell(value: Any) -> Cell:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
     text = "" if value is None else str(value)
-    if not text.isascii():
-        text = re.sub("[\u200b-\u200f\u2060]", "", unicodedata.normalize("NFKC", text))
+    if text.isascii():
+        return _unwrapped(text)
+    cell = _Normalised(_unwrapped(re.sub("[\u200b-\u200f\u2060]", "", unicodedata.normalize("NFKC", text))))
+    cell.typed = _unwrapped(text) if cell else ""
+    return cell
+
+
+def _unwrapped(text: str) -> str:
     text = text.strip()
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
 

@@ -22,7 +22,7 @@ from .inventory import Inventory
 _ALIASES = dict.fromkeys(("ids", "measurement", "measurements", "measurement_id", "measurement_ids"), "id")
 _ALIASES |= {"costs": "cost", "price": "cost", "forbidden": "unavailable", "devices": "device"}
 _REMARKS = ("name", "note", "notes", "comment", "comments", "remark", "remarks", "description")
-_NO_DEVICE = ("", "-", "–", "—", "n/a", "none")
+_NO_DEVICE = ("-", "–", "—", "n/a", "none")
 
 _Value = TypeVar("_Value")
 
@@ -156,12 +156,12 @@ def _entries(
         for column in ("installed", "required"):
             if row.flag(column) and row.flag("unavailable"):
                 raise row.error(f"{row.text('id')} is both {column} and unavailable; clear one of the two")
-        device = " ".join(row.text("device").split()) if has_devices else ""
-        cost = _amount(row, "cost")
+        device = row.name("device") if has_devices else ""
+        key, cost = " ".join(row.text("device").casefold().split()), _amount(row, "cost")
         # Format 1 charged a required row its stated cost, whereas a plan never pays for what is installed.
         is_owned = is_aliased and row.flag("required") and not (for_plan and cost)
         return _Entry(
-            "" if device.casefold() in _NO_DEVICE else spellings.setdefault(tidy_id(device), device),
+            "" if not device or key in _NO_DEVICE else spellings.setdefault(key, device),
             is_bare or is_owned or row.flag("installed"),
             row.flag("required"),
             row.flag("unavailable"),
@@ -181,6 +181,12 @@ def _inventory(table: Table, entries: dict[str, tuple[Row, _Entry]]) -> Inventor
             devices[entry.device].append(name)
         elif entry.cost is not None:
             costs[name] = entry.cost
+    if table.is_code_page_guessed and (foreign := [name for name in devices if not name.isascii()]):
+        warnings.warn(
+            f"{table.source} is not UTF-8, and is read as Western European: if the device {foreign[0]!r} "
+            "looks wrong, save the sheet as CSV UTF-8 or xlsx",
+            stacklevel=3,
+        )
     for device, ids in devices.items():
         if device in entries and device not in ids:
             raise entries[ids[0]][0].error(f"the device {device} has the id of another row; rename it")

@@ -185,6 +185,16 @@ def test_a_devices_cost_stands_once_or_is_repeated(saved, text):
     assert read_inventory(saved(text)) == BAY
 
 
+def test_device_names_stay_the_users_own(saved):
+    named = DEVICES.replace("Bay 1", "Süd № 2")
+    assert list(read_inventory(saved(named)).devices) == ["Süd № 2"]
+    path = saved(named)
+    path.write_bytes(b"Z\xe4hler\n" + path.read_bytes())
+    assert list(read_inventory(path).devices) == ["Süd № 2"]
+    with pytest.warns(UserWarning, match="not UTF-8.* 'Süd'"):
+        read_inventory(saved(DEVICES.replace("Bay 1", "Süd"), "cp1252"))
+
+
 def test_merged_cells_hold_for_each_of_their_rows(tmp_path):
     book = openpyxl.Workbook()
     for line in DEVICES.splitlines():
