@@ -1,6 +1,7 @@
 """A Grid from the buses, branches and devices that a library has read, all in per unit."""
 
 import re
+import unicodedata
 import warnings
 from collections import Counter
 from collections.abc import Hashable, Sequence
@@ -53,11 +54,14 @@ def bus_ids(names: Sequence[str], keys: Sequence[str]) -> list[str]:
     def usable(text: str) -> str:
         return re.sub(r"[^\w.-]+", "_", text.strip()).lstrip("-")
 
+    def spelling(text: str) -> str:  # what sheets tell apart
+        return unicodedata.normalize("NFKC", text).casefold()
+
     ids = [usable(name) for name in names]
     for others in ([usable(key) for key in keys], [f"{usable(key)}_{at}" for at, key in enumerate(keys, 1)]):
-        counts = Counter(each.casefold() for each in ids)
+        counts = Counter(spelling(each) for each in ids)
         free = [
-            each and counts[each.casefold()] == 1 and not re.fullmatch(r"(?i)star\d+", each) for each in ids
+            each and counts[spelling(each)] == 1 and not re.fullmatch(r"(?i)star\d+", each) for each in ids
         ]
         ids = [each if keep else other for each, keep, other in zip(ids, free, others, strict=True)]
     return ids

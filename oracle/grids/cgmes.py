@@ -116,12 +116,8 @@ def _add_buses(parts: Assembly, network: Any, points: dict[str, tuple[float, flo
     for _, row in _rows(network, "busbar_sections"):
         busbars.setdefault(row["bus_breaker_bus_id"], row["name"])
     rows = dict(_rows(network, "bus_breaker_view_buses"))
-    names = {
-        key: row["name"]
-        or busbars.get(key)
-        or key.replace(at := row["voltage_level_id"], levels[at]["name"] or at)
-        for key, row in rows.items()
-    }
+    # There are busbars only where the set has no topological nodes, so that pypowsybl makes up their names.
+    names = {key: busbars.get(key) or row["name"] or key for key, row in rows.items()}
     keys = sorted(rows, key=lambda key: (key not in busbars, names[key]))
     for key, label in zip(keys, bus_ids([names[key] for key in keys], keys), strict=True):
         row, level = rows[key], levels[rows[key]["voltage_level_id"]]

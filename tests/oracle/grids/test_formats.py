@@ -242,6 +242,17 @@ def test_cgmes_fits_its_own_solved_voltages(cgmes, load_set, version):
     assert_same_flow(unsolved, (voltage * grid.base_kv)[:-1])
 
 
+def test_cgmes_without_topology_follows_the_switches(powsybl, load_set, tmp_path):
+    network = powsybl.network.create_four_substations_node_breaker_network()
+    network.update_switches(id="S1VL2_COUPLER", open=True)
+    network.save(tmp_path / "four.zip", "CGMES", {"iidm.export.cgmes.cim-version": "100"})
+    with zipfile.ZipFile(tmp_path / "four.zip") as archive:
+        profiles = {name: archive.read(f"four_{name}.xml") for name in ("EQ", "SSH")}
+    with pytest.warns(UserWarning, match="left out.*S1VL2_BBS2"):
+        grid = load_set(profiles)
+    assert set(grid.buses) == {"S1VL1_BBS", "S1VL2_BBS1", "S2VL1_BBS", "S3VL1_BBS", "S4VL1_BBS"}
+
+
 def test_cgmes_in_a_folder_of_archives(cgmes, load_set, tmp_path):
     (folder := tmp_path / "my grid").mkdir()
     for name, text in cgmes["16"].items():
