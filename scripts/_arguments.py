@@ -38,7 +38,7 @@ def share(text: str) -> float:
 
 
 def add_grid(parser: argparse.ArgumentParser, **options: Any) -> None:
-    text = "four_bus, a pandapower case such as case14, or a .m, .mat, .json or .xlsx file"
+    text = "four_bus, a pandapower case such as case14, or a .m, .mat, .json, .xlsx, .raw, .uct or CGMES file"
     parser.add_argument("grid", metavar="GRID", help=text, **options)
 
 

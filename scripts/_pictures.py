@@ -1,9 +1,10 @@
-"""`--report` and `--plot`, shared by `solve` and `audit`."""
+"""The flags for files and pictures that `solve`, `plan` and `audit` share."""
 
 import argparse
 from typing import TYPE_CHECKING, Any
 
-from ._overwrite import PLOT, REPORT, check_overwrite
+from ._arguments import add_all
+from ._overwrite import PLOT, REPORT, add_force, check_overwrite
 from ._saving import Saver
 
 if TYPE_CHECKING:
@@ -13,6 +14,17 @@ if TYPE_CHECKING:
 def add_pictures(parser: argparse._ActionsContainer) -> None:
     parser.add_argument("--report", metavar="FILE.html", help="write one self-contained page")
     parser.add_argument("--plot", metavar="FILE.png|svg", help="write a picture of the grid")
+
+
+def add_outputs(parser: argparse.ArgumentParser, out_help: str) -> argparse._ActionsContainer:
+    """The group of flags for a command that finds a placement."""
+    output = parser.add_argument_group("output")
+    output.add_argument("--out", metavar="FILE", help=out_help)
+    output.add_argument("--pandapower", metavar="FILE", help="save rows of net.measurement as .csv or .xlsx")
+    add_pictures(output)
+    add_force(output)
+    add_all(output)
+    return output
 
 
 def check_pictures(args: argparse.Namespace, grid: "Grid") -> None:

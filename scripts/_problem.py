@@ -2,7 +2,6 @@
 
 import argparse
 import dataclasses
-import os
 from typing import TYPE_CHECKING, Any
 
 from ._arguments import add_grid, add_pmu, non_negative_float, non_negative_int, positive_float
@@ -75,9 +74,10 @@ def grid_and_installed(source: str) -> tuple["Grid", tuple[str, ...]]:
     from gridplace.oracle import load_grid
     from gridplace.oracle.export import installed_measurements
     from gridplace.oracle.grids import load_grid_and_net
+    from gridplace.oracle.grids.named import NAMES
 
     # A named case has no meters, and loads much faster without its net.
-    grid, net = load_grid_and_net(source) if os.path.exists(source) else (load_grid(source), None)
+    grid, net = (load_grid(source), None) if source in NAMES else load_grid_and_net(source)
     return grid, () if net is None else installed_measurements(net, grid=grid).measurements
 
 

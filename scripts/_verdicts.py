@@ -8,6 +8,7 @@ from ._output import print_figures, print_ids, print_table, print_words
 
 if TYPE_CHECKING:
     from gridplace.oracle import Plan, Problem, Result
+    from gridplace.oracle.sheets.shopping import Item
 
 SHOWN_DEVICES = 8
 SHOWN_BUDGETS = 17
@@ -22,6 +23,10 @@ def proof_words(result: "Result") -> str:
 def print_plan(problem: "Problem", plan: "Plan", saved: Sequence[str], *, everything: bool) -> None:
     from gridplace.oracle.sheets.shopping import PROVING, Shopping, robust_figures
     from gridplace.oracle.sheets.words import amount
+
+    def use(item: "Item") -> str:
+        is_whole = set(problem.devices.get(item.device, ())) - set(problem.installed) <= set(item.use)
+        return "all" if is_whole else f"only {' '.join(item.use)}"
 
     result = plan.result
     shopping = Shopping.of(problem, result.measurements)
@@ -43,7 +48,7 @@ def print_plan(problem: "Problem", plan: "Plan", saved: Sequence[str], *, everyt
     )
     if shown:
         print()
-        rows = [[item.device, amount(item.cost), " ".join(item.use), item.where] for item in shown]
+        rows = [[item.device, amount(item.cost), use(item), item.where] for item in shown]
         print_table(["buy", "cost", "use in the fit", "where"], rows, words=(2, 3))
     if len(shown) < len(shopping.buy):
         print(f"and {len(shopping.buy) - len(shown)} more: --all, --out and --report list them all")

@@ -10,11 +10,11 @@ import sys
 import time
 from typing import TYPE_CHECKING, Any
 
-from ._arguments import add_all, add_json, add_seed, check_distinct, positive_float
+from ._arguments import add_json, add_seed, check_distinct, positive_float
 from ._method import add_method, method_and_options
 from ._output import INTERRUPTED, announce_compiling, print_json
-from ._overwrite import MEASUREMENT_ROWS, PLAN, PLAN_PICTURE, PLAN_REPORT, add_force, check_overwrite
-from ._pictures import add_pictures
+from ._overwrite import MEASUREMENT_ROWS, PLAN, PLAN_PICTURE, PLAN_REPORT, check_overwrite
+from ._pictures import add_outputs
 from ._problem import add_problem, grid_and_installed, problem_of
 from ._saving import Saver
 from ._verdicts import print_curve, print_plan
@@ -32,12 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     text = "stop after S seconds (default 60)"
     method.add_argument("--time-limit", type=positive_float, default=60.0, metavar="S", help=text)
     add_method(method)
-    output = parser.add_argument_group("output")
-    output.add_argument("--out", metavar="FILE", help="save the plan or the curve as .xlsx, .csv or .json")
-    output.add_argument("--pandapower", metavar="FILE", help="save rows of net.measurement as .csv or .xlsx")
-    add_pictures(output)
-    add_force(output)
-    add_all(output)
+    add_outputs(parser, "save the plan or the curve as .xlsx, .csv or .json")
     add_seed(parser)
     add_json(parser)
 

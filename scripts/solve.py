@@ -7,11 +7,11 @@ import argparse
 import functools
 from typing import TYPE_CHECKING, Any
 
-from ._arguments import add_all, add_json, add_seed, check_distinct, positive_float
+from ._arguments import add_json, add_seed, check_distinct, positive_float
 from ._method import add_method, method_and_options
 from ._output import INTERRUPTED, announce_compiling, print_figures, print_ids, print_json, print_words
-from ._overwrite import MEASUREMENT_ROWS, MILP, PLACEMENT, add_force, check_overwrite
-from ._pictures import add_pictures, check_pictures, write_pictures
+from ._overwrite import MEASUREMENT_ROWS, MILP, PLACEMENT, check_overwrite
+from ._pictures import add_outputs, check_pictures, write_pictures
 from ._problem import add_problem, read_problem
 from ._saving import Saver
 from ._verdicts import proof_words
@@ -30,13 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     method.add_argument(
         "--start", metavar="PLACEMENT", help="a placement file for the exact method to begin from"
     )
-    output = parser.add_argument_group("output")
-    output.add_argument("--out", metavar="FILE", help="save the placement as .json, .csv or .xlsx")
-    output.add_argument("--pandapower", metavar="FILE", help="save rows of net.measurement as .csv or .xlsx")
+    output = add_outputs(parser, "save the placement as .json, .csv or .xlsx")
     output.add_argument("--export", metavar="FILE", help="write the MILP as .lp or .mps, and do not solve")
-    add_pictures(output)
-    add_force(output)
-    add_all(output)
     add_seed(parser)
     add_json(parser)
 

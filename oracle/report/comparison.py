@@ -9,7 +9,7 @@ from ..model.result import Result
 from ..model.sensing import sensing_matrix
 from ..sheets.shopping import PROVING
 from ..sheets.words import count, open_places
-from .styles import WORSE_BY, change_of
+from .styles import BLIND, WORSE_BY, Style, change_of, style_of
 
 if TYPE_CHECKING:
     from ..evaluation.auditing import Audit
@@ -28,10 +28,28 @@ def is_everything(audit: "Audit") -> bool:
     return len(audit.placement) == len(sensing_matrix(audit.grid, audit.placement.pmu).ids)
 
 
+def blind_arcs(audit: "Audit") -> set[str]:
+    """Arcs with an open state. Their beta says nothing: without any meter, every arc's is 0."""
+    buses, branches = map(set, open_places(audit.unobservable))
+    ids = audit.grid.arc_ids
+    return {arc for place, arc in enumerate(ids) if ids[place & ~1] in branches or buses & set(arc.split("->"))}
+
+
+def arc_styles(audit: "Audit") -> dict[str, Style]:
+    blind = blind_arcs(audit)
+    return {arc: BLIND if arc in blind else style_of(beta) for arc, beta in audit.beta.items()}
+
+
+def arc_changes(after: "Audit", before: "Audit") -> dict[str, str]:
+    """By arc, its `change_of`. One that is not observable counts as violated beyond measure."""
+    then, now = (audit.beta | dict.fromkeys(blind_arcs(audit), math.inf) for audit in (before, after))
+    return {arc: change_of(then[arc], beta) for arc, beta in now.items()}
+
+
 def changed_arcs(after: "Audit", before: "Audit") -> dict[str, list[str]]:
     arcs: dict[str, list[str]] = {"gained": [], "lost": [], "worse": [], "": []}
-    for arc, beta in after.beta.items():
-        arcs[change_of(before.beta[arc], beta)].append(arc)
+    for arc, change in arc_changes(after, before).items():
+        arcs[change].append(arc)
     return arcs
 
 
@@ -40,8 +58,8 @@ def gains(after: "Audit", before: "Audit") -> list[str]:
     if after.observable and not before.observable:
         found.append("The grid becomes observable.")
     if gained := changed_arcs(after, before)["gained"]:
-        found.append(f"{count(len(gained), 'violated arc')} will be robust.")
-    if len(after.critical) < len(before.critical):
+        found.append(f"{count(len(gained), 'arc')} will become robust.")
+    if len(after.critical) < len(before.critical) and not after.unobservable:
         found.append(f"Critical measurements fall from {len(before.critical):,} to {len(after.critical):,}.")
     return found
 
@@ -57,7 +75,9 @@ def losses(after: "Audit", before: "Audit") -> list[str]:
         share = "" if unbounded == len(worse) else f" {unbounded:,}"
         how = f",{share} to β = ∞" if unbounded else f", by over {WORSE_BY - 1:.0%} in β"
         found.append(f"{count(len(worse), 'violated arc')} will get worse{how}.")
-    if len(after.critical) > len(before.critical):
+    if after.critical and before.unobservable:
+        found.append(f"Errors will go unnoticed in {count(len(after.critical), 'critical measurement')}.")
+    elif len(after.critical) > len(before.critical):
         found.append(
             f"Critical measurements, whose errors go unnoticed, rise from {len(before.critical):,} to "
             f"{len(after.critical):,}."
@@ -103,10 +123,10 @@ def best_changes(changes: "Mapping[str, Change | None]") -> dict[str, "Change"]:
     return dict(sorted(found, key=lambda each: (len(each[1].loses), len(each[1].add), len(each[1].remove))))
 
 
-def change_words(change: "Change | None", most_lost: int | None = None) -> str:
+def change_words(change: "Change | None", room: float = math.inf) -> str:
+    """The ids, or only how many where they take more than `room` letters."""
     if change is None:
         return "none found"
-    is_long = most_lost is not None and len(change.loses) > most_lost
-    parts = {"add": change.add, "remove": change.remove}
-    parts["loses"] = (count(len(change.loses), "arc"),) if is_long else change.loses
-    return "; ".join(f"{verb} {' '.join(ids)}" for verb, ids in parts.items() if ids) or "none needed"
+    parts = {"add": change.add, "remove": change.remove, "loses": change.loses}
+    text = "; ".join(f"{verb} {' '.join(ids)}" for verb, ids in parts.items() if ids) or "none needed"
+    return text if len(text) <= room else "; ".join(f"{verb} {len(ids)}" for verb, ids in parts.items() if ids)

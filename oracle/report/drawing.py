@@ -12,10 +12,11 @@ from typing import TYPE_CHECKING
 from ..model.problem import ROBUST_BELOW
 from ..model.sensing import sensing_matrix
 from ..sheets.words import bus_name
+from .comparison import arc_changes, arc_styles
 from .layout import layout
 from .page import printable
 from .shapes import INK, PAPER, Disc, Label, Line, Picture, Polygon, Shape
-from .styles import HALOS, STYLES, Style, change_of, short_beta, style_of
+from .styles import BLIND, HALOS, STYLES, Style, short_beta
 
 if TYPE_CHECKING:
     from ..evaluation.auditing import Audit
@@ -41,7 +42,8 @@ def panels(
     bolder = min(max(1, size.real / 14, size.imag / 14), 2.5)  # or a large grid's arcs fade from afar
     pictures = {}
     for stage, audit, earlier in stages:
-        heading = f"{stage}{audit.robust} of {audit.arcs} arcs robust, {len(audit.placement)} measurements"
+        verdict = f"{audit.robust} of {audit.arcs} arcs robust" if audit.observable else "not observable"
+        heading = f"{stage}{verdict}, {len(audit.placement)} measurements"
         spots = points.tolist()
         shapes = [
             *_arcs(audit, earlier, spots, values, bolder),
@@ -70,19 +72,20 @@ def _arrow(start: complex, end: complex, style: Style, tip: str = "") -> list[Sh
 def _arcs(
     audit: "Audit", earlier: "Audit | None", spots: list[complex], values: bool, bolder: float
 ) -> list[Shape]:
+    styles, changes = arc_styles(audit), arc_changes(audit, earlier or audit)
     halos: list[Shape] = []
     shapes: list[Shape] = []
     for name, (tail, head) in zip(audit.grid.arc_ids, audit.grid.arcs.tolist(), strict=True):
         beta, ahead = audit.beta[name], _direction(spots[tail], spots[head])
         middle = (spots[tail] + spots[head]) / 2
-        style = style_of(beta)
+        style = styles[name]
         style = style._replace(width=style.width * bolder, dashes=tuple(bolder * d for d in style.dashes))
-        if earlier is not None and (halo := HALOS.get(change_of(earlier.beta[name], beta))):
+        if halo := HALOS.get(changes[name]):
             halos.append(Line(spots[tail], middle, halo.colour, halo.width * bolder))
         shapes += _arrow(
             spots[tail], middle - 0.004 * ahead, style, f"{name}: β = {beta:.6g} ({style.meaning})"
         )
-        if values:
+        if values and styles[name] != BLIND:
             aside = 0.095 + 0.05 * abs(ahead.imag)  # text is wider than tall
             place = middle + (aside * 1j - 0.1) * ahead
             shapes.append(Label(place, short_beta(beta), 0.078, bold=beta < ROBUST_BELOW))
@@ -154,4 +157,6 @@ def legend(after: "Audit", before: "Audit | None") -> Picture:
     for quantity, change, meaning in marks:
         picture.shapes += [*_mark(spot, quantity, change), Label(spot + 0.1, meaning, 0.1, "start")]
         spot += 0.36 + 0.055 * len(meaning)
+    if after.unobservable or (before and before.unobservable):
+        picture.shapes += [*_arrow(spot, spot + 0.3, BLIND), Label(spot + 0.35, BLIND.meaning, 0.1, "start")]
     return picture

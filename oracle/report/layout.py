@@ -77,7 +77,8 @@ def diagram(grid: Grid) -> Floats:
     first = _classical_scaling(hops)
     if len(hops) > MANY_BUSES:
         points = _untangle(_lengthwise(_settle(first + rng.normal(0, 0.05, first.shape), hops, 2, 40)), pairs)
-        points *= np.sqrt(3.2 * len(hops) / np.ptp(points, axis=0).prod())
+        spans = np.ptp(points, axis=0)
+        points *= np.sqrt(3.2 * len(hops) / np.maximum(spans, spans.max() / 50).prod())
     else:  # small grids can afford several starts, and every crossing shows on them
         fewest = math.inf
         for attempt, noise in enumerate([0.05] + [0.3 * hops.max()] * min(120, 3000 // len(pairs))):

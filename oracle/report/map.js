@@ -1,4 +1,3 @@
-
 // The map is drawn anew for every view, in pixels, so that lines and labels keep their size.
 (() => {
   const map = document.querySelector(".map");
@@ -49,7 +48,8 @@
     };
     return `${line(...Array.from({ length: corners }, corner))}Z`;
   }
-  const stroked = (d, stroke, width, more) => element("path", { d, stroke, "stroke-width": width, fill: "none", ...more });
+  const stroked = (d, stroke, width, more) =>
+    element("path", { d, stroke, "stroke-width": width, fill: "none", ...more });
   const filled = (d, fill, stroke, more) => element("path", { d, fill, stroke, ...more });
   const METER_LOOKS = { [IN_USE]: [INK, INK], [LEFT_OUT]: ["#fff", "#777"], [ADDED]: [GREEN, GREEN] };
 
@@ -78,9 +78,12 @@
   function draw() {
     const spots = points.map(pixel);
     const isNear = scale() >= METERS_FROM;
-    const outside = ([x, y]) => (x < -60) | ((x > frame.width + 60) << 1) | ((y < -60) << 2) | ((y > frame.height + 60) << 3);
+    const outside = ([x, y]) =>
+      (x < -60) | ((x > frame.width + 60) << 1) | ((y < -60) << 2) | ((y > frame.height + 60) << 3);
     const buses = hubsFirst.filter((bus) => !outside(spots[bus]));
-    const arcs = [...data.arcs.keys()].filter((arc) => !(outside(spots[data.arcs[arc][0]]) & outside(spots[data.arcs[arc][1]])));
+    const arcs = [...data.arcs.keys()].filter(
+      (arc) => !(outside(spots[data.arcs[arc][0]]) & outside(spots[data.arcs[arc][1]])),
+    );
     // A point of an arc: `share` of the way to the far bus, then so many pixels ahead and aside.
     const along = (arc, share, ahead = 0, aside = 0) => {
       const [[x, y], [farX, farY]] = data.arcs[arc].map((bus) => spots[bus]);
@@ -105,21 +108,34 @@
     for (const [change, halo] of Object.entries(data.halos)) {
       const some = shown.filter((arc) => stage.change[arc] === change);
       const width = Math.max(halo.width * unit, change === "lost" ? 9 : 0);
-      drawn.push(stroked(halves(some), halo.colour, width, { class: change, "stroke-linecap": change === "lost" ? "round" : "butt" }));
+      drawn.push(
+        stroked(halves(some), halo.colour, width, {
+          class: change,
+          "stroke-linecap": change === "lost" ? "round" : "butt",
+        }),
+      );
     }
     data.styles.forEach((style, kind) => {
       const some = shown.filter((arc) => stage.style[arc] === kind);
       const dashes = scale() >= DASHES_FROM ? style.dashes.map((length) => length * unit).join(" ") : "";
-      drawn.push(stroked(halves(some, isNear ? 9 : 0), style.colour, style.width * unit, { class: `arcs-${kind}`, "stroke-dasharray": dashes }));
+      drawn.push(
+        stroked(halves(some, isNear ? 9 : 0), style.colour, style.width * unit, {
+          class: `arcs-${kind}`,
+          "stroke-dasharray": dashes,
+        }),
+      );
       const head = (arc) => `${line(along(arc, 0.5, -1), along(arc, 0.5, -10, 5), along(arc, 0.5, -10, -5))}Z`;
-      if (isNear) drawn.push(filled(some.map(head).join(""), kind ? "#fff" : style.colour, style.colour, { "stroke-width": 1.3 }));
+      if (isNear)
+        drawn.push(
+          filled(some.map(head).join(""), kind ? "#fff" : style.colour, style.colour, { "stroke-width": 1.3 }),
+        );
     });
     return drawn;
   }
 
-  function drawBuses({ spots, buses, along, isNear, radius }) {
+  function drawBuses({ spots, buses, radius }) {
     const discs = (some, r) => some.map((bus) => disc(spots[bus], r)).join("");
-    const open = discs(stage.openBuses, radius + 3.5) + stage.openPairs.map((pair) => disc(along(2 * pair, 0.5), isNear ? 13 : radius + 2)).join("");
+    const open = discs(stage.openBuses, radius + 3.5);
     return [
       filled(discs(selected === null ? [] : [selected], radius + 16), "#ffe94d99", "none", { class: "selected" }),
       filled(discs(buses, radius), radius > 2.5 ? "#fff" : "#333", radius > 2.5 ? INK : "none"),
@@ -127,7 +143,8 @@
     ];
   }
 
-  const busesWithAdditions = () => [...data.buses.keys()].filter((bus) => metersAt[bus].some((meter) => stage.meters[meter] === ADDED));
+  const busesWithAdditions = () =>
+    [...data.buses.keys()].filter((bus) => metersAt[bus].some((meter) => stage.meters[meter] === ADDED));
 
   function drawAdditions({ spots, radius }) {
     const places = only === null ? busesWithAdditions().map((bus) => spots[bus]) : [];
@@ -150,7 +167,9 @@
       paths[state] += mark(id[0], spot, 3);
       if (state === ADDED) rings += disc(spot, 5.3);
     }
-    const marks = [LEFT_OUT, IN_USE, ADDED].map((state) => filled(paths[state], ...METER_LOOKS[state], { class: `meters-${state}` }));
+    const marks = [LEFT_OUT, IN_USE, ADDED].map((state) =>
+      filled(paths[state], ...METER_LOOKS[state], { class: `meters-${state}` }),
+    );
     return [filled(rings, "#c9f7d4", GREEN), ...marks];
   }
 
@@ -162,31 +181,62 @@
     function place(choices, text, size, room, more) {
       const [w, h] = [0.29 * size * text.length, 0.5 * size];
       const isFree = ([x, y]) =>
-        x > w && x < frame.width - w && y > h && y < frame.height - h &&
+        x > w &&
+        x < frame.width - w &&
+        y > h &&
+        y < frame.height - h &&
         !taken.some(([a, b, c, d]) => Math.abs(a - x) < w + c && Math.abs(b - y) < h + d);
       const spot = choices(w, h).find(isFree);
-      if (spot) taken.push([...spot, w + room, h + room]), write(spot, text, size, more);
+      if (spot) (taken.push([...spot, w + room, h + room]), write(spot, text, size, more));
     }
     const room = isNear ? 0 : clamp(250 / scale() - 7, 1, 30); // from afar, only a few hubs are named
     const named = buses.length > 400 ? buses.slice(0, 45) : buses;
     for (const bus of new Set([...buses.filter((bus) => bus === selected), ...named])) {
       const [[x, y], id] = [spots[bus], data.buses[bus]];
       const isInside = isNear && id.length <= 5;
-      if (isInside) write([x, y - 3.5], id, Math.min(12, 39 / id.length), { class: "bus", "font-weight": 700, style: "stroke:none" });
+      if (isInside)
+        write([x, y - 3.5], id, Math.min(12, 39 / id.length), {
+          class: "bus",
+          "font-weight": 700,
+          style: "stroke:none",
+        });
       const name = data.names[bus] || (isInside ? "" : id);
       const gap = radius + 1.5;
-      const sides = (w, h) => [[0, -gap - h], [0, gap + h], [gap + w, 0], [-gap - w, 0], [0.8 * gap + w, -0.8 * gap - h], [-0.8 * gap - w, 0.8 * gap + h]];
+      const sides = (w, h) => [
+        [0, -gap - h],
+        [0, gap + h],
+        [gap + w, 0],
+        [-gap - w, 0],
+        [0.8 * gap + w, -0.8 * gap - h],
+        [-0.8 * gap - w, 0.8 * gap + h],
+      ];
       // The side that is farthest from the bus's branches comes first.
-      const clash = ([dx, dy]) => Math.max(...arcsAt[bus].map((arc) => {
-        const [aheadX, aheadY] = along(arc, 0, 1);
-        return ((aheadX - x) * dx + (aheadY - y) * dy) / Math.hypot(dx, dy);
-      }));
-      const choices = (w, h) => sides(w, h).sort((a, b) => clash(a) - clash(b)).map(([dx, dy]) => [x + dx, y + dy]);
-      if (name) place(choices, name.length > 22 ? `${name.slice(0, 21)}…` : name, isNear ? 12 : 10.5, room + (data.names[bus] && !isNear ? 9 : 0), { class: "bus" });
+      const clash = ([dx, dy]) =>
+        Math.max(
+          ...arcsAt[bus].map((arc) => {
+            const [aheadX, aheadY] = along(arc, 0, 1);
+            return ((aheadX - x) * dx + (aheadY - y) * dy) / Math.hypot(dx, dy);
+          }),
+        );
+      const choices = (w, h) =>
+        sides(w, h)
+          .sort((a, b) => clash(a) - clash(b))
+          .map(([dx, dy]) => [x + dx, y + dy]);
+      if (name)
+        place(
+          choices,
+          name.length > 22 ? `${name.slice(0, 21)}…` : name,
+          isNear ? 12 : 10.5,
+          room + (data.names[bus] && !isNear ? 9 : 0),
+          { class: "bus" },
+        );
     }
     for (const arc of isNear ? arcs : []) {
       const choices = () => [19, -19, 26, -26].map((aside) => along(arc, 0.5, -10, aside));
-      place(choices, stage.beta[arc], stage.beta[arc] === "∞" ? 15 : 11, 0, { class: "beta", "font-weight": stage.style[arc] ? 400 : 700 });
+      place(choices, stage.beta[arc], stage.beta[arc] === "∞" ? 15 : 11, 0, {
+        class: "beta",
+        "font-weight": stage.style[arc] ? 400 : 700,
+      });
     }
     return drawn;
   }
@@ -199,13 +249,19 @@
     card.classList.toggle("left", pixel(points[bus])[0] > frame.width - 320);
     const first = data.stages[0];
     const arcs = arcsAt[bus].map((arc) => {
-      const verdict = { gained: "now robust", lost: "no longer robust", worse: "worse" }[stage.change[arc]] ?? (stage.style[arc] ? "violated" : "robust");
+      const verdict =
+        { gained: "now robust", lost: "no longer robust", worse: "worse" }[stage.change[arc]] ??
+        data.styles[stage.style[arc]].meaning.split(",")[0];
       const beta = `β ${stage === first ? "" : `${first.beta[arc]} → `}${stage.beta[arc]}`;
       const where = [data.branches[arc >> 1], data.names[data.arcs[arc][1]]].filter(Boolean).join(" to ");
       const style = `border-left: 4px solid ${data.styles[stage.style[arc]].colour}; padding-left: 0.4rem`;
       return element("p", { style }, `${arcName(arc)}: ${beta}, ${verdict}`, element("small", {}, where));
     });
-    const meters = [[ADDED, data.added], [LEFT_OUT, "left out"], [IN_USE, "in use"]].flatMap(([state, word]) => {
+    const meters = [
+      [ADDED, data.added],
+      [LEFT_OUT, "left out"],
+      [IN_USE, "in use"],
+    ].flatMap(([state, word]) => {
       const ids = metersAt[bus].filter((meter) => stage.meters[meter] === state).map((meter) => data.meters[meter][0]);
       return ids.length ? [element("p", {}, element("b", {}, `${word}: `), ids.join(" ").replaceAll("->", "→"))] : [];
     });
@@ -216,7 +272,12 @@
     const sample = (width, ...shapes) => element("svg", { width, height: 14 }, ...shapes);
     const choice = (kind, picture, meaning, count) => {
       const text = `${meaning} (${count.toLocaleString("en")})`;
-      const button = element("button", { type: "button", "aria-pressed": only === kind, title: "Show only these" }, picture, text);
+      const button = element(
+        "button",
+        { type: "button", "aria-pressed": only === kind, title: "Show only these" },
+        picture,
+        text,
+      );
       button.addEventListener("click", () => ((only = only === kind ? null : kind), drawLegend(), draw()));
       return count ? [button] : [];
     };
@@ -227,13 +288,17 @@
     });
     const key = (shape, meaning) => element("span", {}, sample(14, ...shape), meaning);
     const keys = [];
-    if (stage.meters.includes(ADDED)) keys.push(key([filled(disc([7, 7], 6), GREEN, GREEN), stroked(plus([7, 7], 3.5), "#fff", 1.6)], data.added));
-    if (stage.openBuses.length + stage.openPairs.length) keys.push(key([stroked(disc([7, 7], 5), PURPLE, 2)], "not observable"));
+    if (stage.meters.includes(ADDED))
+      keys.push(key([filled(disc([7, 7], 6), GREEN, GREEN), stroked(plus([7, 7], 3.5), "#fff", 1.6)], data.added));
+    if (stage.openBuses.length)
+      keys.push(key([stroked(disc([7, 7], 5), PURPLE, 2)], "voltage not observable"));
     keys.push(element("span", { class: "note" }, "Meters, on zooming in:"));
     for (const [quantity, meaning] of Object.entries(QUANTITIES)) {
-      if (data.meters.some(([id]) => id[0] === quantity)) keys.push(key([filled(mark(quantity, [7, 7], 3.5), INK, INK)], meaning));
+      if (data.meters.some(([id]) => id[0] === quantity))
+        keys.push(key([filled(mark(quantity, [7, 7], 3.5), INK, INK)], meaning));
     }
-    if (stage.meters.includes(LEFT_OUT)) keys.push(key([filled(mark("p", [7, 7], 3.5), ...METER_LOOKS[LEFT_OUT])], "left out"));
+    if (stage.meters.includes(LEFT_OUT))
+      keys.push(key([filled(mark("p", [7, 7], 3.5), ...METER_LOOKS[LEFT_OUT])], "left out"));
     legend.replaceChildren(...entries, ...keys);
   }
 
@@ -247,30 +312,46 @@
   // Buses by number or name, the exact match first. An arc or a measurement stands for its bus.
   function find(text) {
     const typed = text.trim().toLowerCase();
-    const id = typed.replace(/^bus\s+|^[vpqa]:/, "").split(/->|→/)[0].trim();
+    const id = typed
+      .replace(/^bus\s+|^[vpqa]:/, "")
+      .split(/->|→/)[0]
+      .trim();
     const joined = Object.entries(data.fused).find(([bus]) => bus.toLowerCase() === id)?.[1];
     const rank = (bus) => {
       const [own, name] = [data.buses[bus].toLowerCase(), data.names[bus].toLowerCase()];
-      return [name === typed && id !== typed, own === id || data.buses[bus] === joined, name === typed, own.startsWith(id), name.includes(typed)].indexOf(true);
+      return [
+        name === typed && id !== typed,
+        own === id || data.buses[bus] === joined,
+        name === typed,
+        own.startsWith(id),
+        name.includes(typed),
+      ].indexOf(true);
     };
     return id ? [...data.buses.keys()].filter((bus) => rank(bus) >= 0).sort((a, b) => rank(a) - rank(b)) : [];
   }
   search.addEventListener("input", () => {
-    const buttons = find(search.value).slice(0, 8).map((bus) => element("button", { type: "button", "data-bus": data.buses[bus] }, busName(bus)));
-    matches.replaceChildren(...(buttons.length || !search.value.trim() ? buttons : [element("span", {}, "No such bus")]));
+    const buttons = find(search.value)
+      .slice(0, 8)
+      .map((bus) => element("button", { type: "button", "data-bus": data.buses[bus] }, busName(bus)));
+    matches.replaceChildren(
+      ...(buttons.length || !search.value.trim() ? buttons : [element("span", {}, "No such bus")]),
+    );
   });
   search.addEventListener("keydown", (event) => {
     if (event.key === "Enter" && find(search.value).length) select(find(search.value)[0]);
   });
   document.addEventListener("click", (event) => {
     const bus = data.buses.indexOf(event.target.dataset?.bus);
-    if (bus >= 0) select(bus), map.scrollIntoView({ block: "nearest" });
+    if (bus >= 0) (select(bus), map.scrollIntoView({ block: "nearest" }));
     else if (event.target !== search) matches.replaceChildren();
   });
 
   function wireSwitch(key, start, choose) {
     const buttons = [...map.querySelectorAll(`[data-${key}]`)];
-    const press = (chosen) => (buttons.forEach((button, at) => button.setAttribute("aria-pressed", at === chosen)), choose(chosen));
+    const press = (chosen) => (
+      buttons.forEach((button, at) => button.setAttribute("aria-pressed", at === chosen)),
+      choose(chosen)
+    );
     buttons.forEach((button, at) => button.addEventListener("click", () => press(at)));
     press(start);
   }
@@ -295,10 +376,10 @@
     if (!held) return void ((pointed = busUnder(event)), drawCard());
     const [right, down] = fromCentre(event).map((value, axis) => value - held.at[axis]);
     held.hasMoved ||= Math.hypot(right, down) > 3;
-    if (held.hasMoved) (pointed = null), show(held.x - right / scale(), held.y - down / scale(), view.zoom);
+    if (held.hasMoved) ((pointed = null), show(held.x - right / scale(), held.y - down / scale(), view.zoom));
   });
   svg.addEventListener("pointerup", (event) => {
-    if (held && !held.hasMoved) (selected = busUnder(event)), draw();
+    if (held && !held.hasMoved) ((selected = busUnder(event)), draw());
   });
   svg.addEventListener("lostpointercapture", () => (held = null));
   svg.addEventListener("pointerleave", () => ((pointed = null), drawCard()));
@@ -311,11 +392,20 @@
   svg.addEventListener("wheel", onWheel, { passive: false });
   const actions = { in: () => zoomBy(1.8), out: () => zoomBy(1 / 1.8), reset: () => ((selected = null), showAll()) };
   const pan = (right, down) => () => show(view.x + right / scale(), view.y + down / scale(), view.zoom);
-  const keys = { "+": actions.in, "-": actions.out, Escape: actions.reset, ArrowLeft: pan(-80, 0), ArrowRight: pan(80, 0), ArrowUp: pan(0, -80), ArrowDown: pan(0, 80) };
+  const keys = {
+    "+": actions.in,
+    "-": actions.out,
+    Escape: actions.reset,
+    ArrowLeft: pan(-80, 0),
+    ArrowRight: pan(80, 0),
+    ArrowUp: pan(0, -80),
+    ArrowDown: pan(0, 80),
+  };
   svg.addEventListener("keydown", (event) => {
-    if (event.key in keys && !event.ctrlKey && !event.metaKey) event.preventDefault(), keys[event.key]();
+    if (event.key in keys && !event.ctrlKey && !event.metaKey) (event.preventDefault(), keys[event.key]());
   });
-  for (const button of map.querySelectorAll("[data-zoom]")) button.addEventListener("click", actions[button.dataset.zoom]);
+  for (const button of map.querySelectorAll("[data-zoom]"))
+    button.addEventListener("click", actions[button.dataset.zoom]);
 
   drawLegend();
   wireSwitch("layout", 0, (chosen) => {

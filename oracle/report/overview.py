@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 from ..files.documents import to_json
 from ..model.sensing import sensing_matrix
 from ..sheets.words import open_places
-from .comparison import Stage, gains, losses
+from .comparison import Stage, arc_changes, arc_styles, gains, losses
 from .layout import layouts
 from .page import Place, Section, escape, printable
-from .styles import HALOS, STYLES, change_of, short_beta, style_of
+from .styles import BLIND, HALOS, STYLES, short_beta
 
 SHOWN_STEPS = 4
+_LINES = (*STYLES, BLIND)
 
 
 class Advice(NamedTuple):
@@ -56,13 +57,11 @@ def _decision(advice: Advice, stages: Sequence[Stage]) -> str:
 
 
 def _bar(stage: Stage) -> str:
-    audit, counts = stage.audit, Counter(map(style_of, stage.audit.beta.values()))
-    shares = "".join(f'<i style="flex:{counts[style]};background:{style.colour}"></i>' for style in STYLES)
-    label = ": ".join(filter(None, (stage.name, stage.meaning))) + ", not observable" * (not audit.observable)
-    return (
-        f'<div class="stage"><span>{escape(label)}</span><b>{audit.robust:,} of {audit.arcs:,}</b>'
-        f'<div class="bar">{shares}</div></div>'
-    )
+    audit, counts = stage.audit, Counter(arc_styles(stage.audit).values())
+    shares = "".join(f'<i style="flex:{counts[style]};background:{style.colour}"></i>' for style in _LINES)
+    label = ": ".join(filter(None, (stage.name, stage.meaning)))
+    figure = f"{audit.robust:,} of {audit.arcs:,}" if audit.observable else "not observable"
+    return f'<div class="stage"><span>{escape(label)}</span><b>{figure}</b><div class="bar">{shares}</div></div>'
 
 
 def _switch(key: str, names: Sequence[str], label: str) -> str:
@@ -111,16 +110,15 @@ def _map_data(stages: Sequence[Stage]) -> dict[str, Any]:
 
     def shown(stage: Stage, now: set[str]) -> dict[str, Any]:
         audit, first = stage.audit, stages[0].audit
-        open_buses, open_branches = map(set, open_places(audit.unobservable))
+        open_buses, styles = set(open_places(audit.unobservable)[0]), arc_styles(audit)
         return {
             "caption": printable(": ".join(filter(None, (stage.name, stage.meaning)))),
-            "beta": [short_beta(beta) for beta in audit.beta.values()],
-            "style": [STYLES.index(style_of(beta)) for beta in audit.beta.values()],
-            "change": [change_of(first.beta[arc], beta) for arc, beta in audit.beta.items()],
+            "beta": ["?" if styles[arc] == BLIND else short_beta(beta) for arc, beta in audit.beta.items()],
+            "style": [_LINES.index(style) for style in styles.values()],
+            "change": list(arc_changes(audit, first).values()),
             # Per meter: 0 absent, 1 added, 2 left out, 3 in use.
             "meters": "".join(str((meter.id in now) + 2 * (meter.id in used[0])) for meter in meters),
             "openBuses": [place for place, bus in enumerate(grid.buses) if bus in open_buses],
-            "openPairs": [place for place, arc in enumerate(grid.arc_ids[::2]) if arc in open_branches],
         }
 
     return {
@@ -132,6 +130,6 @@ def _map_data(stages: Sequence[Stage]) -> dict[str, Any]:
         "meters": [[printable(meter.id), meter.bus, arc_of(meter.bus, meter.branch)] for meter in meters],
         "layouts": [{"name": name, "points": points.round(3)} for name, points in layouts(grid).items()],
         "stages": list(map(shown, stages, used)),
-        "styles": [style._asdict() for style in STYLES],
+        "styles": [style._asdict() for style in _LINES],
         "halos": {name: style._asdict() for name, style in HALOS.items()},
     }

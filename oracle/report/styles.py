@@ -22,6 +22,7 @@ STYLES = (
     Style("violated, β ≥ 1.5", "#e06a14", 0.036, (0.06, 0.024)),
     Style("violated, β = ∞", "#8f1111", 0.046, (0.11, 0.02)),
 )
+BLIND = Style("not observable", "#a5a5a5", 0.024)
 # Laid under an arc that a change harms.
 HALOS = {"worse": Style("got worse", "#ffcfc9", 0.14), "lost": Style("was robust", "#f531c4", 0.17)}
 

@@ -277,7 +277,7 @@ def test_a_tangle_of_own_coordinates_opens_as_the_diagram(random_grid):
 
 
 def test_each_arc_starts_at_its_own_bus_and_each_meter_is_marked(audits):
-    after, before = audits
+    after, before = audits[0], oracle.audit(audits[0].grid, list(oracle.audit(audits[0].grid).placement)[1:])
     _, picture = panels(after, before).values()
     buses = {shape.tip: shape.centre for shape in picture.shapes if isinstance(shape, Disc)}
     lines = {shape.tip.partition(":")[0]: shape for shape in picture.shapes if isinstance(shape, Line)}
@@ -286,7 +286,7 @@ def test_each_arc_starts_at_its_own_bus_and_each_meter_is_marked(audits):
         assert bool(lines[arc].dashes) == (beta >= 1)
     harmed = [arc for arc, beta in after.beta.items() if change_of(before.beta[arc], beta) in HALOS]
     halos = [shape for shape in picture.shapes if isinstance(shape, Line) and not shape.tip]
-    assert [halo.start for halo in halos] == [buses[f"bus {arc[0]}"] for arc in harmed]
+    assert [halo.start for halo in halos] == [buses[f"bus {arc[0]}"] for arc in harmed] != []
     tips = {getattr(shape, "tip", "") for shape in picture.shapes}
     now, then = set(after.placement), set(before.placement)
     assert tips >= now & then | {f"{m} added" for m in now - then} | {f"{m} removed" for m in then - now}
@@ -320,9 +320,11 @@ def test_phasors_parallel_branches_and_no_meters(visit, tmp_path):
     page = visit(tmp_path / "report.html")
     search(page, "p:1->2#2")
     assert {"a:1→2", "p:1→2", "p:1→2#2"} <= set(page.inner_text(".card").partition("added:")[2].split())
-    assert "Before: the earlier placement, not observable" in page.inner_text(".decision")
+    # Without meters every beta is 0, which must not pass for robustness that is then lost.
+    assert page.locator(".stage b").first.inner_text() == "not observable"
+    assert "violated" not in page.inner_text(".losses") and drawn(page, "lost") == []
     page.click("button:text-is('Before')")
-    assert len(drawn(page, "open")) == 3
+    assert (len(drawn(page, "open")), len(drawn(page, "arcs-4")), drawn(page, "arcs-0")) == (2, 2, [])
 
 
 @pytest.mark.parametrize("name", ["case14", "case300", "islands", "star", "triangle"])
