@@ -159,7 +159,9 @@ def _print_changes(
         rows = [
             [
                 *(arc, *[names[arc]] * has_names, audit.beta[arc], audit.rho[arc], verdicts[arc]),
-                change_words(changes[arc], math.inf if everything or named else 60 - 20 * has_names) if arc in changes else "",
+                change_words(changes[arc], math.inf if everything or named else 60 - 20 * has_names)
+                if arc in changes
+                else "",
             ]
             for arc in arcs
         ]

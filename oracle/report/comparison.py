@@ -32,7 +32,9 @@ def blind_arcs(audit: "Audit") -> set[str]:
     """Arcs with an open state. Their beta says nothing: without any meter, every arc's is 0."""
     buses, branches = map(set, open_places(audit.unobservable))
     ids = audit.grid.arc_ids
-    return {arc for place, arc in enumerate(ids) if ids[place & ~1] in branches or buses & set(arc.split("->"))}
+    return {
+        arc for place, arc in enumerate(ids) if ids[place & ~1] in branches or buses & set(arc.split("->"))
+    }
 
 
 def arc_styles(audit: "Audit") -> dict[str, Style]:
@@ -129,4 +131,6 @@ def change_words(change: "Change | None", room: float = math.inf) -> str:
         return "none found"
     parts = {"add": change.add, "remove": change.remove, "loses": change.loses}
     text = "; ".join(f"{verb} {' '.join(ids)}" for verb, ids in parts.items() if ids) or "none needed"
-    return text if len(text) <= room else "; ".join(f"{verb} {len(ids)}" for verb, ids in parts.items() if ids)
+    return (
+        text if len(text) <= room else "; ".join(f"{verb} {len(ids)}" for verb, ids in parts.items() if ids)
+    )

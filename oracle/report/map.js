@@ -190,7 +190,7 @@
       if (spot) (taken.push([...spot, w + room, h + room]), write(spot, text, size, more));
     }
     const room = isNear ? 0 : clamp(250 / scale() - 7, 1, 30); // from afar, only a few hubs are named
-    const named = buses.length > 400 ? buses.slice(0, 45) : buses;
+    const named = buses.length > 400 ? buses.slice(0, 250) : buses;
     for (const bus of new Set([...buses.filter((bus) => bus === selected), ...named])) {
       const [[x, y], id] = [spots[bus], data.buses[bus]];
       const isInside = isNear && id.length <= 5;

@@ -61,7 +61,9 @@ def _bar(stage: Stage) -> str:
     shares = "".join(f'<i style="flex:{counts[style]};background:{style.colour}"></i>' for style in _LINES)
     label = ": ".join(filter(None, (stage.name, stage.meaning)))
     figure = f"{audit.robust:,} of {audit.arcs:,}" if audit.observable else "not observable"
-    return f'<div class="stage"><span>{escape(label)}</span><b>{figure}</b><div class="bar">{shares}</div></div>'
+    return (
+        f'<div class="stage"><span>{escape(label)}</span><b>{figure}</b><div class="bar">{shares}</div></div>'
+    )
 
 
 def _switch(key: str, names: Sequence[str], label: str) -> str:

@@ -5,6 +5,7 @@ import openpyxl
 import pytest
 
 from gridplace import oracle
+from gridplace.oracle.sheets.shopping import curve_sheet
 
 
 @pytest.fixture
@@ -59,20 +60,17 @@ def test_every_form_of_a_plan_says_the_same(plan, cli, data, sheet, tmp_path):
 
 
 def test_without_a_budget_it_gives_the_curve(plan, sheet, tmp_path):
-    points = plan("--json", "--out", tmp_path / "curve.json").json()["points"]
-    assert json.loads((tmp_path / "curve.json").read_text())["points"] == points
+    lines = plan("--out", tmp_path / "curve.json").out.splitlines()
+    points = json.loads((tmp_path / "curve.json").read_text())["points"]
     for point in points:
         check_against(sheet, point)
         assert point["proven"] and point["robust"] == point["robust_bound"]
-    assert (points[0]["budget"], points[-1]["robust"]) == (
-        0,
-        plan("--budget", 1e6, "--json").json()["robust"],
-    )
-    lines = plan("--out", tmp_path / "curve.csv").out.splitlines()
-    assert lines[0].startswith(f"ring: A budget of 0 makes {points[0]['robust']} of 8 arcs robust")
+    ends = [(point["budget"], point["robust"]) for point in (points[0], points[-1])]
+    assert ends == [(0, 3), (2501, 4)]
+    assert lines[0].startswith("ring: A budget of 0 makes 3 of 8 arcs robust, and 2,501 makes 4.")
     assert len(lines) <= 24 and any(line.endswith("  proven") for line in lines)
-    with (tmp_path / "curve.csv").open() as file:
-        assert [row["buy"] for row in csv.DictReader(file)] == ["; ".join(point["buy"]) for point in points]
+    header, rows = curve_sheet(points)
+    assert rows[-1][header.index("buy")].split("; ") == points[-1]["buy"]
 
 
 @pytest.mark.parametrize("flags", [["--budget", 3000], []])

@@ -16,13 +16,14 @@ def test_both_tables_are_recomputed(cli):
 
 
 def test_a_figure_that_differs_fails(cli, monkeypatch):
-    monkeypatch.setitem(reproduce.TABLE_TWO["case5"], "robust", 7)
+    monkeypatch.setattr(reproduce, "TABLE_TWO", {"case5": reproduce.TABLE_TWO["case5"] | {"robust": 7}})
     run = cli("reproduce")
-    assert run.code == 1
+    assert run.code == 1 and run.out.startswith("Not all figures")
     assert all(text in run.out for text in ("7/12", "6/12", "NO", "Not all figures", "it is optimal"))
 
 
 def test_table_one_needs_both_the_published_rho_and_an_optimal_placement(cli, case, monkeypatch):
+    monkeypatch.setattr(reproduce, "TABLE_TWO", {})
     everything = oracle.audit(case("four_bus"))
     its_rho = tuple(round(everything.rho[arc], 2) for arc in reproduce.ARCS)
     monkeypatch.setitem(reproduce.TABLE_ONE, "15", ("worst", its_rho, " ".join(everything.placement)))
