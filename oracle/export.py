@@ -14,7 +14,7 @@ from .files.access import PathLike, check_writable
 from .files.tables import check_table_path, write_table
 from .grids import load_grid_and_net, load_net
 from .model.placement import Placement, resolve
-from .model.sensing import Sensing, sensing_matrix
+from .model.sensing import Candidate, Sensing, sensing_matrix
 from .network.grid import Grid
 from .sheets import placement_sheet
 
@@ -125,24 +125,33 @@ def measurement_ids(grid: Grid, table: Any, *, strict: bool = True) -> list[str]
     A row without a counterpart, such as a current, is a PlacementError, or with `strict=False` a warning
     and the id "".
     """
-    known = _ids_by_place(sensing_matrix(grid))
+    ids, unmatched = match_rows(grid, sensing_matrix(grid).candidates, _records(table))
+    if unmatched:
+        text = (
+            f"no counterpart in {grid.name} for measurement {listed(unmatched, 4)}: a placement holds v at "
+            "buses, and p and q at buses and at the ends of branches in service; at a bus with one branch "
+            "and a shunt or an open line, it holds only that branch's flow"
+        )
+        if strict:
+            raise PlacementError(f"{text}; correct or remove those rows")
+        warnings.warn(f"{text}; those rows are left out", stacklevel=2)
+    return ids
+
+
+def match_rows(
+    grid: Grid, meters: Iterable[Candidate], rows: Iterable[tuple[Any, Mapping[str, Any]]]
+) -> tuple[list[str], list[str]]:
+    """Per labelled row of a measurement table, the id of its meter or ""; and those without one in words."""
+    known = _ids_by_place(grid, meters)
     ids, unmatched = [], []
-    for label, row in _records(table):
+    for label, row in rows:
         quantity, kind, element, side = (
             _word(row.get(column)) for column in ("measurement_type", "element_type", "element", "side")
         )
         ids.append(known.get((quantity, kind, element, "" if kind == "bus" else side), ""))
         if not ids[-1]:
             unmatched.append(f"{label} ({quantity} at {kind} {element}{f' side {side}' if side else ''})")
-    if unmatched:
-        text = (
-            f"no counterpart in {grid.name} for measurement {listed(unmatched, 4)}: the model has v at "
-            "buses, and p and q at buses and at the ends of branches in service"
-        )
-        if strict:
-            raise PlacementError(f"{text}; correct or remove those rows")
-        warnings.warn(f"{text}; those rows are left out", stacklevel=2)
-    return ids
+    return ids, unmatched
 
 
 def _records(table: Any) -> Iterator[tuple[Any, Mapping[str, Any]]]:
@@ -157,22 +166,22 @@ def _word(value: Any) -> str:
     return str(value).strip().lower().removesuffix(".0")
 
 
-def _ids_by_place(sensing: Sensing) -> dict[tuple[str, str, str, str], str]:
-    grid = sensing.grid
+def _ids_by_place(grid: Grid, meters: Iterable[Candidate]) -> dict[tuple[str, str, str, str], str]:
+    """Of two meters that fit a place, the later one has it."""
     numbers: dict[str, list[str]] = {}  # per bus here, its numbers in the user's tables
     for name in (*grid.buses, *grid.fused):
         number = name if grid.net_index is None else str(grid.net_index.get(name))
         numbers.setdefault(grid.fused.get(name, name), []).append(number)
     branch_counts = np.bincount(grid.ends.ravel())
     known = {}
-    for name, quantity, bus, branch in sensing.candidates:
+    for name, quantity, bus, branch in meters:
         own = numbers[grid.buses[bus]]
         if branch >= 0:
             table, element, sides = grid.elements[branch]
             for side in (sides[grid.ends[branch].tolist().index(bus)], *own):  # a side may be a bus index
                 known[quantity, table, str(element), side] = name
         shunt = grid.shunts[bus].real if quantity == "p" else grid.shunts[bus].imag
-        if branch < 0 or (branch_counts[bus] == 1 and shunt == 0):
+        if branch < 0 or (quantity in ("p", "q") and branch_counts[bus] == 1 and shunt == 0):
             known.update({(quantity, "bus", number, ""): name for number in own})
     return known
 
@@ -191,13 +200,25 @@ def installed_measurements(net: Any, *, grid: Grid | None = None) -> Placement:
     return Placement.of(sensing, sensing.mask(name for name in ids if name))
 
 
+def scheduled_consumption(net: Any) -> dict[int, list[complex]]:
+    """By bus index, what each attached element takes, in MVA; NaN where only a power flow can tell."""
+    found: dict[int, list[complex]] = {}
+    signs = {"load": 1, "storage": 1, "sgen": -1}
+    for table in (*signs, "gen", "ext_grid", "motor", "ward", "xward", "asymmetric_load", "asymmetric_sgen"):
+        for row in net[table][net[table].in_service.astype(bool)].itertuples():
+            power = complex(math.nan, math.nan)
+            if table in signs:
+                power = signs[table] * row.scaling * complex(row.p_mw, row.q_mvar)
+            found.setdefault(int(row.bus), []).append(power)
+    return found
+
+
 def _warn_of_partial_injections(grid: Grid, net: Any, ids: list[str]) -> None:
     """pandapower takes the metered buses of a fused group for the whole group, and so does the placement."""
     group = {bus: grid.fused.get(name, name) for name, bus in _net_index(grid).items()}
     feeding: dict[str, set[int]] = {}
-    for table in ("load", "sgen", "gen", "ext_grid", "storage", "motor", "ward", "xward"):
-        for bus in net[table].bus[net[table].in_service.astype(bool)]:
-            feeding.setdefault(group[bus], set()).add(bus)
+    for bus in scheduled_consumption(net):
+        feeding.setdefault(group[bus], set()).add(bus)
     metered: dict[str, set[int]] = {}
     for name, (_, row) in zip(ids, _records(net.measurement), strict=True):
         # A row that is named by its id comes from `measurement_table`, and holds the whole group's power.

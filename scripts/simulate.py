@@ -4,7 +4,8 @@ Each trial adds noise to the grid's power flow, corrupts some readings, and esti
 """
 
 import argparse
-from typing import TYPE_CHECKING
+import textwrap
+from typing import TYPE_CHECKING, Any
 
 from ._arguments import (
     add_grid,
@@ -16,6 +17,7 @@ from ._arguments import (
     positive_int,
 )
 from ._output import INTERRUPTED, print_json, print_table
+from ._overwrite import SIMULATION_REPORT, add_force, check_overwrite
 
 if TYPE_CHECKING:
     from gridplace.oracle import Grid, Placement
@@ -25,7 +27,11 @@ ESTIMATORS = ("lav", "huber", "lasso", "wls")
 ATTACKS = ("arc", "worst", "bus", "zone", "scattered")
 
 
-def _add_list(parser: argparse.ArgumentParser, flag: str, choices: tuple[str, ...], text: str) -> None:
+def _add_list(
+    parser: argparse.ArgumentParser, flag: str, default: tuple[str, ...], text: str, *further: str
+) -> None:
+    choices = (*default, *further)
+
     def parse(given: str) -> tuple[str, ...]:
         names = tuple(dict.fromkeys(name.strip() for name in given.split(",")))
         if flag == "--compare" and names == ("none",):
@@ -34,16 +40,16 @@ def _add_list(parser: argparse.ArgumentParser, flag: str, choices: tuple[str, ..
             raise argparse.ArgumentTypeError(f"{given!r} is not a list of some of {','.join(choices)}")
         return names
 
-    text = f"{text} (default {','.join(choices)})"
-    parser.add_argument(flag, type=parse, default=choices, metavar="A,B", help=text)
+    text = f"{text} (default {','.join(default)})"
+    parser.add_argument(flag, type=parse, default=default, metavar="A,B", help=text)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_grid(parser)
-    parser.add_argument("placements", nargs="*", metavar="PLACEMENT", help="a .json, .csv or .xlsx placement")
+    parser.add_argument("placements", nargs="*", metavar="PLACEMENT", help="a placement or plan file")
     _add_list(parser, "--compare", COMPARED, "placements to add, or none; random has the size of the first")
     _add_list(parser, "--estimators", ESTIMATORS, "wls is pandapower's, with bad-data removal")
-    _add_list(parser, "--attacks", ATTACKS, "kinds of attack")
+    _add_list(parser, "--attacks", ATTACKS, "kinds of attack; forged is one more, aimed at step 3", "forged")
     for flag, kind, default, text in (
         ("--trials", positive_int, 40, "attacks of each kind"),
         ("--wls-trials", positive_int, 6, "how many of the trials also go to the slow wls"),
@@ -55,6 +61,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             flag, type=kind, default=default, metavar="N", help=f"{text} (default {default:g})"
         )
     parser.add_argument("--report", metavar="FILE.html", help="also write the tables and a plot as a page")
+    text = "stop after the paper's two steps, and treat the meters that a placement leaves out as removed"
+    parser.add_argument("--paper", action="store_true", help=text)
+    parser.add_argument("--all", action="store_true", help="also print the tables of every estimator")
+    add_force(parser)
     add_pmu(parser)
     add_seed(parser)
     add_json(parser)
@@ -64,20 +74,21 @@ def run(args: argparse.Namespace) -> int | None:
     from gridplace import oracle
     from gridplace.oracle.estimation import Settings, simulate
     from gridplace.oracle.estimation.meters import FOUR_BUS_NOTE, lacks_load, true_voltages
-    from gridplace.oracle.estimation.summary import describe, tables
     from gridplace.oracle.files.access import check_writable
 
-    names = ("trials", "wls_trials", "noise", "size", "estimators", "attacks", "seed")
+    names = ("trials", "wls_trials", "noise", "size", "estimators", "attacks", "seed", "paper")
     settings = Settings(**{name: getattr(args, name) for name in names})
     if args.report is not None:
         if not args.report.lower().endswith((".html", ".htm")):
             raise oracle.FileError(f"cannot write {args.report}: give a file name that ends in .html")
         check_writable(args.report)
+        check_overwrite(args.report, SIMULATION_REPORT, args.force)
     grid = oracle.load_grid(args.grid)
     settings.check_size(grid)
     true_voltages(grid)  # a grid without a power flow fails now, not after the solvers
     notes = [FOUR_BUS_NOTE] if lacks_load(grid) else []
-    simulation = simulate(grid, _placements(grid, args, notes), settings, progress=True)
+    installed = _installed(args.placements)
+    simulation = simulate(grid, _placements(grid, args, notes), settings, progress=True, installed=installed)
     simulation["notes"] = notes
     if args.report is not None:  # first, so that a closed pipe cannot lose it
         from gridplace.oracle.estimation.report import write_report
@@ -86,11 +97,37 @@ def run(args: argparse.Namespace) -> int | None:
     if args.json:
         print_json(simulation)
     else:
-        print("\n".join([describe(simulation), *(f"Note: {note}" for note in notes)]))
-        for table in tables(simulation):
-            print(f"\n{table.title}\n{table.note}")
-            print_table(table.header, table.rows)
+        _print(simulation, args.all)
     return INTERRUPTED if simulation["interrupted"] else None
+
+
+def _print(simulation: dict[str, Any], everything: bool) -> None:
+    from gridplace.oracle.estimation.conclusion import headline
+    from gridplace.oracle.estimation.summary import describe, tables
+
+    print(describe(simulation))
+    for line in (*simulation["conclusion"], *(f"Note: {note}" for note in simulation["notes"])):
+        print(textwrap.fill(line, 110, subsequent_indent="  "))
+    for table in (headline(simulation), *(tables(simulation) if everything else ())):
+        print(f"\n{table.title}\n{table.note}")
+        print_table(table.header, table.rows)
+    if not everything:
+        print("--all adds detection, errors and the other estimators.")
+
+
+def _installed(paths: list[str]) -> dict[str, list[str]]:
+    """A plan says which meters there are beside its measurements: those that it has step 1 ignore."""
+    from gridplace.oracle import PlacementError
+    from gridplace.oracle.files.documents import read_json
+
+    found = {}
+    for path in paths:
+        document = read_json(path) if path.lower().endswith(".json") else None
+        if isinstance(document, dict) and "ignore" in document:
+            if not isinstance(document["ignore"], list):
+                raise PlacementError(f"{path}: ignore must be a list of measurement ids")
+            found[path] = document["ignore"]
+    return found
 
 
 def _placements(grid: "Grid", args: argparse.Namespace, notes: list[str]) -> dict[str, "Placement"]:

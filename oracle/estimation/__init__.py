@@ -1,9 +1,10 @@
-"""The paper's two-step state estimator, the theory behind it, and its simulation under attack."""
+"""The paper's two-step state estimator with a third step, its theory, and its simulation under attack."""
 
 from .baseline import random_placement
 from .readings import Readings, load_readings, power_flow_readings
+from .result import Estimate
 from .simulation import Settings, simulate
-from .snapshot import Estimate, estimate
+from .snapshot import estimate
 from .theory import Incoherence, mutual_incoherence
 
 __all__ = [

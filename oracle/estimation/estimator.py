@@ -5,12 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
+from ..evaluation.certificate import certified_arcs
 from ..types import Bools, Complexes, Floats, Ints
 from .losses import fit
 from .model import LinearModel
 from .voltages import recover_voltages, reference_angles
 
 FALSE_ALARMS = 0.01  # the share of clean snapshots with a suspect, at most
+ALIKE = 0.7  # the squared correlation of two residuals from which step 1 may blame the wrong reading
+MAX_GROUPS = 100
 
 
 def default_threshold(tests: int) -> float:
@@ -39,6 +42,14 @@ class Estimator:
         self._is_flow = np.array([sensing.candidates[row].branch >= 0 for row in model.rows])
         touches = abs(model.matrix).T.tocsr()
         self._pair_rows = touches[sensing.pair_state] + touches[sensing.pair_state + 1]
+        self._certified: dict[int, bool] = {}
+
+    def certifies(self, arc: int) -> bool:
+        """Whether `lav` is proven to keep any attack on the arc to the arc's own states."""
+        if arc not in self._certified:
+            chosen = np.isin(np.arange(len(self.model.sensing.ids)), self.model.rows)
+            self._certified[arc] = bool(certified_arcs(self.model.sensing, chosen, [arc]))
+        return self._certified[arc]
 
     def run(
         self, targets: Floats, method: str, penalty: float | None = None, distrusted: Ints | None = None
@@ -64,6 +75,18 @@ class Estimator:
             doubt[distrusted] = 8
         voltage = recover_voltages(model.sensing, state, doubt, self._references)
         return Fit(state, voltage, scores, suspect, inconsistent)
+
+    def groups(self, fit: Fit) -> list[list[int]]:
+        """Each suspect that has them, then the rows whose errors leave the same residuals as its own."""
+        model, found = self.model, []
+        checked = np.isfinite(model.residual_noise)
+        for row in np.argsort(-fit.scores)[: min(fit.suspect.sum(), MAX_GROUPS)].tolist():
+            error = 1.0 * (np.arange(len(checked)) == row)
+            left = error - model.matrix @ model.least_squares(error)
+            alike = checked & (left**2 > ALIKE * left[row] * model.redundancy) & (error == 0)
+            if alike.any():
+                found.append([row, *np.flatnonzero(alike).tolist()])
+        return found
 
     def _inconsistent(self, state: Floats) -> Bools:
         """The pairs that break re² + im² = |v_i|²|v_j|², which true voltages obey and step 1 ignores."""

@@ -1,17 +1,18 @@
 """What the meters read at given voltages, in which units, and how precisely by default."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from ..model.sensing import Sensing
+from ..model.sensing import Candidate, Sensing
 from ..network.grid import Grid, Operation
 from ..network.powerflow import power_flow
 from ..types import Complexes, Floats
 
-UNITS = {"v": "pu", "p": "MW", "q": "Mvar", "a": "deg"}
+UNITS = {"v": "pu", "p": "MW", "q": "Mvar", "a": "deg", "va": "deg", "i": "kA", "ia": "deg"}
 VOLTAGE_STD_DEV = 0.004  # per unit
 POWER_STD_DEV = 0.01  # as a share of the 90th percentile of the power readings
 ANGLE_STD_DEV = math.radians(0.1)
@@ -31,15 +32,29 @@ def true_voltages(grid: Grid) -> Complexes:
     return power_flow(grid)
 
 
+def quantity_of(name: str) -> str:
+    return name.partition(":")[0]
+
+
 def quantities(sensing: Sensing) -> np.ndarray:
-    return np.array([candidate.quantity for candidate in sensing.candidates])
+    return sensing.places[0]
 
 
 def unit_sizes(sensing: Sensing) -> Floats:
     """Per candidate, its `UNITS` in one per unit or radian."""
-    base = sensing.grid.base_mva
-    sizes = {"v": 1.0, "p": base, "q": base, "a": math.degrees(1)}
-    return np.array([sizes[candidate.quantity] for candidate in sensing.candidates])
+    return meter_units(sensing.grid, sensing.candidates)
+
+
+def meter_units(grid: Grid, meters: Sequence[Candidate]) -> Floats:
+    """The same for any meters. It is NaN for a current at a bus without a base voltage."""
+    sizes = {"v": 1.0, "p": grid.base_mva, "q": grid.base_mva} | dict.fromkeys(
+        ("a", "va", "ia"), math.degrees(1)
+    )
+
+    def base_current(bus: int) -> float:
+        return grid.base_mva / math.sqrt(3) / (float(grid.base_kv[bus]) or math.nan)
+
+    return np.array([sizes.get(meter.quantity) or base_current(meter.bus) for meter in meters], dtype=float)
 
 
 def exact_readings(sensing: Sensing, voltage: Complexes) -> Floats:
@@ -55,12 +70,17 @@ def exact_readings(sensing: Sensing, voltage: Complexes) -> Floats:
 
 def default_std_dev(sensing: Sensing, readings: Floats) -> Floats:
     """Per candidate, in per unit and radians. `readings` is NaN where there is no meter."""
-    quantity = quantities(sensing)
-    powers = abs(readings[np.isin(quantity, ["p", "q"]) & ~np.isnan(readings)])
+    usual = default_by_quantity(quantities(sensing), readings)
+    return np.array([usual[quantity] for quantity in quantities(sensing)])
+
+
+def default_by_quantity(quantity: np.ndarray, readings: Floats) -> dict[str, float]:
     # A share of the base power would not do: the base is arbitrary, and often far from the flows.
+    powers = abs(readings[np.isin(quantity, ["p", "q", "i"]) & ~np.isnan(readings)])
     typical = float(np.quantile(powers, 0.9)) if len(powers) else 0.0
     power = POWER_STD_DEV * (typical if typical > 1e-9 else 1.0)
-    return np.select([quantity == "v", quantity == "a"], [VOLTAGE_STD_DEV, ANGLE_STD_DEV], power)
+    angles = dict.fromkeys(("a", "va", "ia"), ANGLE_STD_DEV)
+    return {"v": VOLTAGE_STD_DEV, "p": power, "q": power, "i": power} | angles
 
 
 def linearised_at(sensing: Sensing, readings: Floats) -> Sensing:

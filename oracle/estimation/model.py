@@ -87,6 +87,10 @@ class LinearModel:
         return self.least_squares(self.noise[:, None] * self._probes, refinements=1)
 
     @cached_property
+    def state_std_dev(self) -> Floats:
+        return np.linalg.norm(self.state_noise, axis=1)
+
+    @cached_property
     def redundancy(self) -> Floats:
         """Per row, the share of its own error that shows in its least-squares residual."""
         fitted = self.matrix @ self.least_squares(self._probes, refinements=1)

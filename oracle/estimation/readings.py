@@ -2,9 +2,7 @@
 
 import math
 import os
-import re
 import warnings
-from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,13 +13,14 @@ from ..errors import FileError, PlacementError, listed
 from ..files.access import PathLike
 from ..files.tables import Row, Table, read_table, write_table
 from ..model.placement import resolve
-from ..model.sensing import Sensing, sensing_matrix
 from ..network.grid import Grid
 from ..sheets import VERSION_COLUMN, tidy_id
-from .meters import UNITS, default_std_dev, exact_readings, true_voltages, unit_sizes
+from .catalogue import Catalogue, catalogue_of
+from .cells import Reading, number, read_row
+from .meters import UNITS, default_std_dev, exact_readings, quantity_of, true_voltages, unit_sizes
+from .netreadings import PLACE, by_place
 
 FORMAT_VERSION = 1
-_PLACE = ("measurement_type", "element_type", "element", "side")
 _ALIASES = dict.fromkeys(("ids", "measurement", "measurement_id"), "id")
 _ALIASES |= dict.fromkeys(("values", "reading", "readings"), "value") | {"units": "unit"}
 _ALIASES |= dict.fromkeys(("std", "stddev", "stdev", "sigma", "standard_deviation"), "std_dev")
@@ -31,8 +30,9 @@ _ALIASES |= dict.fromkeys(("std", "stddev", "stdev", "sigma", "standard_deviatio
 class Readings:
     """Values and standard deviations by measurement id.
 
-    `v` is a magnitude in per unit, `p` in MW, `q` in Mvar, `a` in degrees. A flow is positive from its bus
-    into the branch. An injection is generation less load, without the bus's shunt.
+    `v` is a magnitude in per unit, `p` in MW, `q` in Mvar, `i` in kA, and `a`, `va` and `ia` in degrees. A
+    flow is positive from its bus into the branch. An injection is generation less load, without the bus's
+    shunt. A standard deviation of 0 makes a reading exact.
     """
 
     values: Mapping[str, float]
@@ -41,7 +41,7 @@ class Readings:
     def save(self, path: PathLike) -> None:
         """Write a .csv or .xlsx sheet that `load_readings` reads."""
         rows = [
-            (name, value, UNITS.get(name[:1]), self.std_dev.get(name), FORMAT_VERSION)
+            (name, value, UNITS.get(quantity_of(name)), self.std_dev.get(name), FORMAT_VERSION)
             for name, value in self.values.items()
         ]
         write_table(path, ["id", "value", "unit", "std_dev", VERSION_COLUMN], rows)
@@ -57,14 +57,17 @@ def power_flow_readings(grid: Grid, placement: Iterable[str] | None = None) -> R
     return Readings(dict(zip(names, values, strict=True)), dict(zip(names, std_dev, strict=True)))
 
 
-def load_readings(grid: Grid, source: Any) -> Readings:
-    """From a .csv or .xlsx path, a DataFrame like `net.measurement`, or a mapping from id to value."""
+def load_readings(grid: Grid, source: Any, *, net: Any = None) -> Readings:
+    """From a .csv or .xlsx path, a pandapower net or its `measurement` table, or a mapping from id to value.
+
+    A `net` shows which sections of a busbar have loads, which matters for a table in pandapower's columns.
+    """
     if isinstance(source, Readings):
         return source
+    if isinstance(source, Mapping) and hasattr(source.get("measurement"), "columns"):
+        source, net = source["measurement"], source
     if isinstance(source, str | os.PathLike):
-        table = read_table(
-            source, ["value"], ["id", "unit", "std_dev", *_PLACE, VERSION_COLUMN], aliases=_ALIASES
-        )
+        table = _file_table(source)
     elif hasattr(source, "columns") and hasattr(source, "to_dict"):
         table = _frame_table(source)
     elif isinstance(source, Mapping) and "measurement" not in source:
@@ -79,104 +82,65 @@ def load_readings(grid: Grid, source: Any) -> Readings:
                 f"format version {row.text(VERSION_COLUMN)}, and this release reads up to {FORMAT_VERSION}: "
                 "upgrade gridplace"
             )
-    by_place = set(_PLACE[:3]) <= set(table.columns)
-    if "value" not in table.columns or not (by_place or "id" in table.columns):
+    if not _names_meters(table):
         raise FileError(f"{table.source} needs the columns id and value, or those of net.measurement")
-    rows = [row for row in table if row.number("value") is not None]
+    rows, empty = [], []
+    for row in table:
+        if number(row, "value") is None:
+            empty.append(row.line)
+        else:
+            rows.append(row)
     if not rows:
         raise FileError(f"{table.source} holds no readings: fill in the column value")
-    if empty := [row.line for row in table if row.number("value") is None]:
+    if empty:
         warnings.warn(f"{table.place} {listed(empty)}: no value, so left out", stacklevel=2)
-    found = _by_place(grid, rows) if by_place else _by_id(grid, rows)
+    catalogue = catalogue_of(grid)
+    is_by_place = set(PLACE[:3]) <= set(table.columns)
+    found = catalogue.as_flows(by_place(catalogue, rows, net) if is_by_place else _by_id(catalogue, rows))
     values = {name: value for name, (value, _) in found.items()}
     return Readings(values, {name: spread for name, (_, spread) in found.items() if not math.isnan(spread)})
 
 
+def _names_meters(table: Table) -> bool:
+    return {"id", "value"} <= set(table.columns) or {*PLACE[:3], "value"} <= set(table.columns)
+
+
+def _file_table(path: PathLike) -> Table:
+    columns = ["id", "unit", "std_dev", *PLACE, VERSION_COLUMN]
+    for naming, further in (([*PLACE[:3]], ["name"]), (["id"], [])):  # a title such as "Values" is no header
+        try:
+            return read_table(path, [*naming, "value"], [*columns, *further], aliases=_ALIASES)
+        except FileError as error:
+            if "has no header row" not in str(error):
+                raise
+    raise FileError(f"{path} needs the columns id and value, or those of net.measurement")
+
+
 def _frame_table(frame: Any) -> Table:
     plain = frame.astype(object).where(frame.notna(), "")
-    cells = [{column: str(cell) for column, cell in record.items()} for record in plain.to_dict("records")]
+    cells = [
+        {
+            column: cell if isinstance(cell, float) and math.isfinite(cell) else str(cell)
+            for column, cell in zip(frame.columns, record, strict=True)
+        }
+        for record in plain.to_numpy().tolist()
+    ]
     lines: list[Any] = list(zip(frame.index, cells, strict=True))
     return Table("the measurement table", "the measurement table, index", tuple(frame.columns), (), lines)
 
 
-def _by_id(grid: Grid, rows: Sequence[Row]) -> dict[str, tuple[float, float]]:
-    sensing = sensing_matrix(grid, "flat")
-    found: dict[str, tuple[float, float]] = {}
+def _by_id(catalogue: Catalogue, rows: Sequence[Row]) -> dict[str, Reading]:
+    found: dict[str, Reading] = {}
     for row in rows:
         name = tidy_id(row.text("id"))
-        if name not in sensing.row_of:
+        if (meter := catalogue.get(name)) is None:
             raise row.error(
-                f"{row.text('id')[:40]!r} is not a measurement of {grid.name}; correct or remove the row "
-                "(`gridplace candidates GRID` lists the ids)"
+                f"{row.text('id')[:40]!r} is not a measurement of {catalogue.grid.name}; correct or remove "
+                "the row (`gridplace candidates GRID` lists the ids)"
             )
-        reading = _reading(sensing, name, row)
+        reading = read_row(catalogue.grid, meter, row)
         if not np.array_equal(found.setdefault(name, reading), reading, equal_nan=True):
-            raise row.error(f"{name} is listed again with other values; keep one of its rows")
-    return found
-
-
-def _by_place(grid: Grid, rows: Sequence[Row]) -> dict[str, tuple[float, float]]:
-    """As pandapower does it: meters of one quantity are averaged, and the powers of fused buses add up."""
-    from ..export import measurement_ids
-
-    sensing = sensing_matrix(grid)
-    ids = measurement_ids(grid, [{key: row.text(key) for key in _PLACE} for row in rows], strict=False)
-    direct: dict[str, list[tuple[float, float]]] = defaultdict(list)
-    loads: dict[str, dict[float | None, list[tuple[float, float]]]] = defaultdict(lambda: defaultdict(list))
-    for name, row in zip(ids, rows, strict=True):
-        if not name:
-            continue
-        value, spread = _reading(sensing, name, row)
-        if row.text("element_type").lower() == "bus" and not name.startswith("v"):
-            loads[name][row.number("element")].append((-value, spread))  # consumption is positive there
-        else:
-            direct[name].append((value, spread))
-    for name, by_bus in loads.items():
-        values, spreads = zip(*map(_average, by_bus.values()), strict=True)
-        direct[name].append((sum(values), math.hypot(*spreads)))
-    return {name: _average(readings) for name, readings in direct.items()}
-
-
-def _average(readings: list[tuple[float, float]]) -> tuple[float, float]:
-    values, spreads = np.array(readings).T
-    if len(values) == 1 or np.isnan(spreads).any():
-        return float(values.mean()), float(spreads.max())
-    return float(np.average(values, weights=spreads**-2)), float((spreads**-2).sum() ** -0.5)
-
-
-def _reading(sensing: Sensing, name: str, row: Row) -> tuple[float, float]:
-    """The value and its standard deviation, NaN if not given, in `UNITS`."""
-    _, quantity, bus, _ = sensing.candidates[sensing.row_of[name]]
-    base_kv, base_mva = float(sensing.grid.base_kv[bus]), sensing.grid.base_mva
-    factors = {
-        "v": {"pu": 1.0} | ({"kV": 1 / base_kv, "V": 1e-3 / base_kv} if base_kv > 0 else {}),
-        "p": {"MW": 1.0, "kW": 1e-3, "W": 1e-6, "pu": base_mva},
-        "q": {"Mvar": 1.0, "kvar": 1e-3, "var": 1e-6, "pu": base_mva},
-        "a": {"deg": 1.0, "degrees": 1.0, "°": 1.0, "rad": math.degrees(1)},
-    }[quantity]
-
-    def factor_of(stated: str) -> float:
-        """`stated` may list one unit per quantity, as the heading "value (kV, kW, kvar)" does."""
-        units = re.split("[,;/|]|or", stated.lower().replace(".", "").replace(" ", ""))
-        fitting = [factor for known, factor in factors.items() if known.lower() in units]
-        if quantity in "pq" and len(fitting) > 1 and "pu" in units:
-            fitting.pop()  # beside a unit of power, pu is the voltages'
-        if len(fitting) != 1:
-            why = (
-                "the grid states no base voltage there; "
-                if quantity == "v" and {"kv", "v"} & {*units}
-                else ""
-            )
             raise row.error(
-                f"{name} cannot be in {stated!r}; {why}write {' or '.join(factors)} in a column unit"
+                f"{name} is listed again with other values; keep one row, or call a second meter {name}~2"
             )
-        return fitting[0]
-
-    unit = row.text("unit") or row.table.units.get("value", UNITS[quantity])
-    factor = factor_of(unit)
-    value, spread = row.number("value") or 0.0, row.number("std_dev")
-    if spread is not None and spread <= 0:
-        raise row.error(f"std_dev is {row.text('std_dev')}; write a number above 0, or leave it empty")
-    return factor * value, math.nan if spread is None else spread * factor_of(
-        row.table.units.get("std_dev", unit)
-    )
+    return found

@@ -2,75 +2,37 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
+from scipy.special import chdtrc
 
-from ..errors import PlacementError, ProblemError
-from ..model.sensing import Sensing, sensing_matrix
+from ..errors import PlacementError, ProblemError, listed
+from ..model.placement import resolve
 from ..network.grid import Grid
-from ..types import Complexes, Floats, Ints
-from .estimator import Estimator
+from ..types import Floats, Ints
+from .assumptions import flat_start
+from .catalogue import Catalogue, catalogue_of
+from .coverage import bus_label, open_directions, unobservable
+from .estimator import Estimator, default_threshold
+from .given import Given
+from .guesses import First
 from .losses import METHODS
-from .meters import UNITS, default_std_dev, linearised_at, quantities, unit_sizes
+from .meters import linearised_at, meter_units, unit_sizes
 from .model import LinearModel
-from .readings import Readings, load_readings
+from .readings import load_readings
+from .refinement import EXACT, Refined, Refiner
+from .result import Estimate
+from .voltages import reference_angles, voltage_std_dev
 
-MAX_READING = 1e6  # per unit; the solvers' arithmetic cannot hold more
 WIDESPREAD = 0.5  # so large a share of doubted pairs points to a misreading rather than to bad meters
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Estimate:
-    """The estimated voltages, and what the readings give reason to doubt.
-
-    Attributes:
-        voltage: complex and in per unit, in the order of `grid.buses`.
-        state: the result of step 1, in the order of `Sensing.state_ids`.
-        residuals: by id, the reading less its estimate, in the units of `Readings`.
-        scores: by id, the size of that residual in standard deviations.
-        suspects: the ids whose score is over `threshold`, the highest first.
-        inconsistent: pairs of buses, named by an arc, whose states fit no voltages.
-        critical: the ids that no other reading checks, so that they are never suspects.
-    """
-
-    grid: Grid
-    method: str
-    voltage: Complexes
-    state: Floats
-    residuals: dict[str, float]
-    scores: dict[str, float]
-    threshold: float
-    suspects: tuple[str, ...]
-    inconsistent: tuple[str, ...]
-    critical: tuple[str, ...]
-
-    def as_dict(self) -> dict[str, Any]:
-        polar = zip(abs(self.voltage).tolist(), np.angle(self.voltage, deg=True).tolist(), strict=True)
-        return {
-            "grid": self.grid.name,
-            "method": self.method,
-            "measurements": len(self.residuals),
-            "buses": [
-                {"bus": bus, "vm_pu": magnitude, "va_degree": angle}
-                for bus, (magnitude, angle) in zip(self.grid.buses, polar, strict=True)
-            ],
-            "threshold": self.threshold,
-            "suspects": [
-                {
-                    "id": name,
-                    "residual": self.residuals[name],
-                    "unit": UNITS[name[0]],
-                    "score": self.scores[name],
-                }
-                for name in self.suspects
-            ],
-            "inconsistent": list(self.inconsistent),
-            "critical": list(self.critical),
-        }
+MANY_SUSPECTS = 0.25  # the same, as a share of the readings
+ILL_DETERMINED = (math.radians(1), 0.02)  # standard deviations of an angle and of a magnitude
+_CHECK = "check their units, signs and std_dev, and that they belong to this grid and its switches"
+_PROVEN = "without noise, step 1 confines an attack on one arc if `gridplace audit` certifies that arc"
 
 
 def estimate(
@@ -81,15 +43,44 @@ def estimate(
     penalty: float | None = None,
     threshold: float | None = None,
     attacked: Iterable[str] = (),
+    placement: Iterable[str] | None = None,
+    paper: bool = False,
 ) -> Estimate:
     """Estimate the bus voltages from `Readings`, or from anything that `load_readings` takes.
 
     Args:
-        method: "lav" (least absolute value), "huber", or "lasso", the paper's (2).
+        method: the loss of step 1: "lav" (least absolute value), "huber", or "lasso", the paper's (2).
         penalty: λ for "lasso" and δ for "huber", on rows of unit length. By default it follows the noise.
         threshold: the score that makes a reading suspect. By default it grows with their number.
-        attacked: arcs known to be attacked; they set an angle only where no other path does.
+        attacked: arcs known to be attacked; their readings count only where no others do.
+        placement: the measurements for step 1. Step 3 uses every reading.
+        paper: stop after the paper's two steps.
     """
+    _check_options(grid, method, penalty, threshold)
+    names = [attacked] if isinstance(attacked, str) else attacked
+    arcs = np.array([grid.arc_number(name) for name in names], dtype=np.int64)
+    catalogue = catalogue_of(grid)
+    given = Given.of(catalogue, load_readings(grid, readings))
+    linear = _linear_meters(catalogue, given, placement)
+    first: First | None = None
+    try:
+        first, found = _two_steps(catalogue, given, linear, method, penalty, threshold, arcs)
+    except (PlacementError, ProblemError) as error:
+        if paper:
+            raise type(error)(f"{error}; the default of three steps needs fewer readings") from None
+        reason = "they lack readings" if isinstance(error, PlacementError) else "their solver failed"
+        return _third_step(catalogue, given, None, _no_steps(grid, method, reason), threshold, arcs)
+    if not paper:
+        return _third_step(catalogue, given, first, found, threshold, arcs)
+    if placement is None and (unused := [one.id for one in given.meters if one.id not in found.residuals]):
+        warnings.warn(f"the paper's two steps cannot use {listed(unused)}, so left out", stacklevel=2)
+    if first[1].inconsistent.mean() > WIDESPREAD and len(found.inconsistent) > 3:
+        warnings.warn(f"the readings fit no voltages on most branches of {grid.name}: {_CHECK}", stacklevel=2)
+    _warn_if_ill_determined(found, "use the default of three steps")
+    return found
+
+
+def _check_options(grid: Grid, method: str, penalty: float | None, threshold: float | None) -> None:
     if not isinstance(grid, Grid):
         raise ProblemError("estimate takes a Grid: pass oracle.load_grid(...) of your name, file or net")
     if method not in METHODS:
@@ -99,21 +90,45 @@ def estimate(
             raise ProblemError(f"{name} is {value!r}: give a number from 1e-12 to 1e12")
     if method == "lav" and penalty is not None:
         raise ProblemError("the method lav has no penalty: drop it, or choose huber or lasso")
-    distrusted = _pairs(grid, attacked)
-    sensing, values, std_dev = _per_unit(grid, load_readings(grid, readings))
+
+
+def _linear_meters(catalogue: Catalogue, given: Given, placement: Iterable[str] | None) -> set[str]:
+    read = {meter.id for meter in given.meters}
+    if placement is None:
+        return read
+    sensing, chosen = resolve(catalogue.grid, placement, "flat")
+    if missing := [name for name in sensing.names(chosen) if name not in read]:
+        warnings.warn(f"no reading for {listed(missing)}", stacklevel=3)
+    return read.intersection(sensing.names(chosen))
+
+
+def _two_steps(
+    catalogue: Catalogue,
+    given: Given,
+    linear: set[str],
+    method: str,
+    penalty: float | None,
+    threshold: float | None,
+    arcs: Ints,
+) -> tuple[First, Estimate]:
+    grid, sensing = catalogue.grid, catalogue.linear_rows(linear)
+    values, std_dev = np.full((2, len(sensing.ids)), np.nan)
+    for meter, value, spread in zip(given.meters, given.values, given.std_dev, strict=True):
+        if meter.id in linear and (row := sensing.row_of.get(meter.id)) is not None:
+            values[row], std_dev[row] = value, max(spread, EXACT * given.usual[meter.quantity])
     chosen = ~np.isnan(values)
-    model = LinearModel(sensing, chosen, std_dev)
+    model = LinearModel(linearised_at(sensing, values), chosen, std_dev)
     estimator = Estimator(model, threshold)
-    fit = estimator.run(model.targets(values), method, penalty, distrusted)
-    if fit.inconsistent.mean() > WIDESPREAD and fit.inconsistent.sum() > 3:
-        warnings.warn(
-            f"the readings fit no voltages on most branches of {grid.name}: check their units, signs and "
-            "std_dev, and that they belong to this grid",
-            stacklevel=2,
-        )
+    fit = estimator.run(model.targets(values), method, penalty, arcs // 2)
     names = sensing.names(chosen)
     residuals = (values[chosen] - model.readings(model.matrix @ fit.state)) * unit_sizes(sensing)[chosen]
-    return Estimate(
+    angle, magnitude = voltage_std_dev(model, reference_angles(grid), flat_start(grid)).T
+    guarantee = _PROVEN
+    if method != "lav":
+        guarantee = "none, as the certificate covers only the method lav"
+    elif sensing is not catalogue.sensing:
+        guarantee = "none, as step 1 uses injections that are no candidates, which the certificate omits"
+    return (estimator, fit), Estimate(
         grid=grid,
         method=method,
         voltage=fit.voltage,
@@ -122,38 +137,150 @@ def estimate(
         scores=dict(zip(names, fit.scores.tolist(), strict=True)),
         threshold=estimator.threshold,
         suspects=tuple(names[row] for row in np.argsort(-fit.scores) if fit.suspect[row]),
+        groups=tuple(tuple(names[row] for row in rows) for rows in estimator.groups(fit)),
         inconsistent=tuple(grid.arc_ids[2 * pair] for pair in np.flatnonzero(fit.inconsistent)),
         critical=tuple(names[row] for row in np.flatnonzero(np.isinf(model.residual_noise))),
+        guarantee=guarantee,
+        vm_std_dev=magnitude,
+        va_std_dev=np.degrees(angle),
     )
 
 
-def _pairs(grid: Grid, arcs: Iterable[str]) -> Ints:
-    names = [arcs] if isinstance(arcs, str) else arcs
-    return np.array([grid.arc_number(name) // 2 for name in names], dtype=np.int64)
+def _no_steps(grid: Grid, method: str, reason: str) -> Estimate:
+    nothing: dict[str, Any] = {
+        "residuals": {},
+        "scores": {},
+        "suspects": (),
+        "inconsistent": (),
+        "critical": (),
+    }
+    guarantee = f"none, as the paper's two steps did not run: {reason}"
+    flat = flat_start(grid)
+    return Estimate(
+        grid=grid, method=method, voltage=flat, state=np.zeros(0), threshold=0, guarantee=guarantee, **nothing
+    )
 
 
-def _per_unit(grid: Grid, readings: Readings) -> tuple[Sensing, Floats, Floats]:
-    """Per candidate, the value (NaN without a reading) and its standard deviation."""
-    has_angles = any(str(name).startswith("a:") for name in (*readings.values, *readings.std_dev))
-    sensing = sensing_matrix(grid, "flat" if has_angles else None)
-    sizes = unit_sizes(sensing)
-
-    def spread(numbers: Mapping[str, float], what: str, low: float) -> Floats:
-        sensing.mask(numbers)
-        found = np.full(len(sizes), np.nan)
-        for name, number in numbers.items():
-            row = sensing.row_of[name]
-            if not isinstance(number, Real) or not max(low, -MAX_READING) < number / sizes[row] < MAX_READING:
-                raise PlacementError(f"the {what} of {name} is {number!r}: correct it, or leave it out")
-            found[row] = number / sizes[row]
-        return found
-
-    values, given = spread(readings.values, "value", -math.inf), spread(readings.std_dev, "std_dev", 0)
-    magnitudes = values[(quantities(sensing) == "v") & ~np.isnan(values)]
-    if len(magnitudes) and not 0.5 < (typical := float(np.median(magnitudes))) < 2:
-        raise PlacementError(
-            f"the voltage readings are around {typical:.4g}, which is not per unit: convert them, "
-            "or write kV in a column named unit"
+def _third_step(
+    catalogue: Catalogue,
+    given: Given,
+    first: First | None,
+    before: Estimate,
+    threshold: float | None,
+    arcs: Ints,
+) -> Estimate:
+    grid = catalogue.grid
+    threshold = threshold or default_threshold(max(len(given.meters) + 2 * len(grid.unattached), 1))
+    for every_reference in (False, True):
+        refiner = Refiner(
+            grid,
+            given.meters,
+            given.std_dev,
+            given.usual,
+            threshold,
+            dead=given.dead,
+            every_reference=every_reference,
         )
-    std_dev = np.where(np.isnan(given), default_std_dev(sensing, values), given)
-    return linearised_at(sensing, values), values, std_dev
+        if first is not None or not (directions := open_directions(refiner.equations)).size:
+            break
+    else:
+        raise unobservable(catalogue, directions)
+    refined = refiner.run(given.values, first, arcs, rough=len(_ill_determined(before)) > 0)
+    if refined is None:
+        raise ProblemError(
+            f"the fit of {grid.name} to the readings does not converge, so there is no estimate: {_CHECK}"
+        )
+    found = _result(catalogue, given, refiner, refined, before)
+    _warn_of_misfit(found, refined)
+    _warn_if_ill_determined(found, "add meters there", stacklevel=4)
+    if len(refined.ambiguous):
+        warnings.warn(
+            f"the readings fit another voltage as well at bus {listed(_labels(grid, refined.ambiguous))}: "
+            "this is the fit nearer to the model's power flow; add a meter of active power there",
+            stacklevel=3,
+        )
+    elif refiner.rests_on_currents:
+        warnings.warn(
+            "the voltages rest on magnitudes of currents, which do not show the direction of a flow: this "
+            "is the fit nearest to the model's power flow, and others may be as good",
+            stacklevel=3,
+        )
+    if given.dead.any():
+        dead = listed(_labels(grid, np.flatnonzero(given.dead)))
+        warnings.warn(f"bus {dead}: cut off from every source, so the voltage is 0", stacklevel=3)
+    return found
+
+
+def _result(
+    catalogue: Catalogue, given: Given, refiner: Refiner, refined: Refined, before: Estimate
+) -> Estimate:
+    grid, equations, count = catalogue.grid, refiner.equations, refiner.meters
+    ids, voltage = equations.ids, refiner.pinned(refined.solution)
+    sizes = meter_units(grid, equations.meters)
+    residuals = equations.residuals(np.append(given.values, np.zeros(len(ids) - count)), voltage) * sizes
+    flagged = [row for row in np.argsort(-refined.scores).tolist() if refined.suspect[row]]
+    angle, magnitude = refined.solution.voltage_std_dev.T
+    voltage = np.where(given.dead, 0, voltage)
+    guarantee = before.guarantee
+    if len(_ill_determined(before)):
+        guarantee = "none that helps, as noise swamps the paper's two steps here"
+    elif guarantee == _PROVEN:
+        guarantee += "; step 3 defers to that, but is tested rather than proven"
+    return replace(
+        before,
+        voltage=voltage,
+        state=before.state if len(before.state) else catalogue.sensing.state(voltage),
+        residuals=dict(zip(ids, residuals[:count].tolist(), strict=False)),
+        scores=dict(zip(ids, refined.scores[:count].tolist(), strict=False)),
+        threshold=refiner.threshold,
+        suspects=tuple(ids[row] for row in flagged if row < count),
+        groups=tuple(
+            tuple(ids[one] for one in (row, *refined.substitutes[row]))
+            for row in flagged
+            if row in refined.substitutes
+        ),
+        overruled={ids[row]: -float(residuals[row]) for row in flagged if row >= count},
+        inconsistent=before.inconsistent if flagged else (),
+        critical=tuple(ids[row] for row in np.flatnonzero(refined.critical[:count])),
+        steps=3,
+        start="flat" if refined.from_flat else "two steps",
+        guarantee=guarantee,
+        vm_std_dev=magnitude * abs(voltage),
+        va_std_dev=np.degrees(angle),
+    )
+
+
+def _warn_of_misfit(found: Estimate, refined: Refined) -> None:
+    solution, name = refined.solution, found.grid.name
+    spare = int(solution.kept.sum()) - solution.model.states
+    if len(found.suspects) > max(3, MANY_SUSPECTS * len(found.residuals)):
+        warnings.warn(
+            f"{len(found.suspects)} of {len(found.residuals)} readings do not fit {name}, so this estimate "
+            f"is doubtful: {_CHECK}",
+            stacklevel=4,
+        )
+    elif spare > 0 and solution.squares > 1.5 * spare and chdtrc(spare, solution.squares) < 1e-4:
+        warnings.warn(
+            f"the readings kept scatter {math.sqrt(solution.squares / spare):.1f} times as much as their "
+            f"std_dev says: {_CHECK}",
+            stacklevel=4,
+        )
+
+
+def _ill_determined(found: Estimate) -> Ints:
+    spreads: Floats = np.stack([np.radians(found.va_std_dev), found.vm_std_dev], axis=1)
+    return np.flatnonzero((spreads > ILL_DETERMINED).any(axis=1))
+
+
+def _warn_if_ill_determined(found: Estimate, advice: str, stacklevel: int = 3) -> None:
+    if len(buses := _ill_determined(found)):
+        warnings.warn(
+            f"the voltage is ill-determined at bus {listed(_labels(found.grid, buses))}: noise alone "
+            f"moves it by up to {found.va_std_dev.max():.2g}° and {found.vm_std_dev.max():.2g} pu; "
+            f"{advice}",
+            stacklevel=stacklevel,
+        )
+
+
+def _labels(grid: Grid, buses: Ints) -> list[str]:
+    return [bus_label(grid, grid.buses[bus]) for bus in buses]

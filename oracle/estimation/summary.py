@@ -1,5 +1,6 @@
 """From single estimates to shares and mean errors, and from those to tables."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -25,7 +26,10 @@ class Outcome:
     failed: bool
     error: Floats | None  # per bus; None without an estimate
     distance: Floats | None = None
-    contained: bool = False
+    contained: bool = False  # in the linear states
+    contained_two_steps: bool | None = None  # in the voltages of step 2; None for pandapower
+    contained_voltages: bool = False  # in the final voltages
+    recovered: bool = False  # no final voltage moved, not even an attacked one
     certified: bool | None = None  # of the attacked arc, if the attack is on one
     corrupted: int = 0
     identified: int = 0
@@ -70,9 +74,14 @@ def _figures(attacked: list[Outcome]) -> dict[str, Any]:
             for distance, error in zip(one.distance.tolist(), one.error.tolist(), strict=True):
                 if distance < np.inf:
                     errors[min(int(distance), FARTHEST)].append(error)
+    counted = {
+        key: [flag for one in attacked if (flag := getattr(one, key)) is not None]
+        for key in ("contained", "contained_two_steps", "contained_voltages", "recovered")
+    }
     return {
         "count": len(attacked),
-        "contained": _mean([one.contained for one in attacked]),
+        **{key: _mean(flags) for key, flags in counted.items()},
+        "intervals": {key: interval(sum(flags), len(flags)) for key, flags in counted.items() if flags},
         "contained_certified": _mean([one.contained for one in attacked if one.certified is True]),
         "contained_uncertified": _mean([one.contained for one in attacked if one.certified is False]),
         "detected": _mean([one.alarm for one in attacked if one.corrupted]),
@@ -82,6 +91,16 @@ def _figures(attacked: list[Outcome]) -> dict[str, Any]:
         "no_estimate": sum(one.error is None for one in attacked),
         "error_by_distance": [_mean(found) for found in errors],
     }
+
+
+def interval(hits: int, count: int) -> list[float]:
+    """Wilson's 95 % interval of a share."""
+    z = 1.959964
+    middle, half = hits + z**2 / 2, z * math.sqrt(hits * (count - hits) / count + z**2 / 4)
+    return [
+        0.0 if hits == 0 else (middle - half) / (count + z**2),
+        1.0 if hits == count else (middle + half) / (count + z**2),
+    ]
 
 
 def _mean(values: Sequence[Any]) -> float | None:
@@ -98,35 +117,45 @@ def describe(simulation: Mapping[str, Any]) -> str:
 
 
 def tables(simulation: Mapping[str, Any]) -> list[Table]:
-    """What the command prints and the report shows."""
+    """The details, which `--all` prints and the report shows."""
     kinds = simulation["settings"]["attacks"]
-    placements, contained, detected, errors = [], [], [], []
+    placements, contained, voltages, detected, errors = [], [], [], [], []
     for one in simulation["placements"]:
-        counts = [one[key] for key in ("name", "measurements", "states", "critical", "arcs")]
+        counts = [one[key] for key in ("name", "measurements", "readings", "states", "critical", "arcs")]
         placements.append([*counts, len(one["certified"])])
     for result in simulation["results"]:
         label = [result["placement"], result["estimator"]]
         overall, noise, by_kind = result["overall"], result["noise"], result["attacks"].values()
         shares = [figures["contained"] for figures in by_kind]
         shares += [overall["contained_certified"], overall["contained_uncertified"]]
-        contained.append([*label, result["trials"], *map(_percent, shares)])
+        contained.append([*label, result["trials"], *map(percent, shares)])
+        shares = [figures["contained_voltages"] for figures in by_kind]
+        voltages.append(
+            [*label, *map(percent, [*shares, overall["contained_two_steps"], overall["recovered"]])]
+        )
         shares = [figures["detected"] for figures in by_kind]
         shares += [overall["detected_with_pairs"], overall["identified"], noise["false_alarms"]]
-        detected.append([*label, *map(_percent, shares), overall["failed"] + noise["failed"]])
+        detected.append([*label, *map(percent, shares), overall["failed"] + noise["failed"]])
         errors.append([*label, *map(_thousandths, [noise["error"], *overall["error_by_distance"]])])
     label = ["placement", "estimator"]
     return [
         Table(
             "Placements",
-            "No other reading checks a critical one. A certified arc holds over the whole grid.",
-            ["placement", "measurements", "states", "critical", "arcs", "certified"],
+            "Step 1 uses the measurements, of which none checks a critical one. Step 3 uses the readings.",
+            ["placement", "measurements", "readings", "states", "critical", "arcs", "certified"],
             placements,
         ),
         Table(
-            "Attacks contained, %",
-            "No state beyond the attack moved. The last two columns split the kinds arc and worst.",
+            "Attacks contained in linear states, %",
+            "No state beyond the attack moved. The last two columns split the attacks on arcs.",
             [*label, "trials", *kinds, "certified", "uncertified"],
             contained,
+        ),
+        Table(
+            "Attacks contained in bus voltages, %",
+            "No voltage beyond the attack moved. Of all kinds: the same after two steps; none moved at all.",
+            [*label, *kinds, "two steps", "recovered"],
+            voltages,
         ),
         Table(
             "Attacks detected, %",
@@ -143,7 +172,7 @@ def tables(simulation: Mapping[str, Any]) -> list[Table]:
     ]
 
 
-def _percent(share: float | None) -> int | None:
+def percent(share: float | None) -> int | None:
     """Rounded, but 0 and 100 mean none and all."""
     if share is None:
         return None

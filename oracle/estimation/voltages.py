@@ -3,13 +3,13 @@
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import splu
 
 from ..model.sensing import Sensing
 from ..network.grid import Grid
 from ..network.powerflow import islands
 from ..types import Complexes, Floats, Ints
-from .model import wrap
+from .model import LinearModel, wrap
 
 
 def reference_angles(grid: Grid) -> tuple[Ints, Floats]:
@@ -42,13 +42,24 @@ def recover_voltages(
     return magnitude * np.exp(1j * (angle - angle[reference] + held))
 
 
+def voltage_std_dev(model: LinearModel, references: tuple[Ints, Floats], flat: Complexes) -> Floats:
+    """Per bus, how far noise moves the angle and the magnitude of the two steps, near the voltages `flat`."""
+    sensing, noise = model.sensing, model.state_noise
+    grid, real = sensing.grid, sensing.pair_state
+    products = flat[grid.pairs[:, 0]] * flat[grid.pairs[:, 1]].conj()
+    turns = ((noise[real] + 1j * noise[real + 1]) / products[:, None]).imag
+    angles = _fit_differences(len(grid.buses), grid.pairs, turns)[0]
+    magnitudes = np.where(grid.metered, model.state_std_dev[sensing.magnitude_state] / 2, 0)
+    return np.stack([np.linalg.norm(angles - angles[references[0]], axis=1), magnitudes], axis=1)
+
+
 def _angles(buses: int, pairs: Ints, differences: Floats, doubt: Ints) -> Floats:
     def mismatch(angle: Floats) -> Floats:
         return wrap(differences - angle[pairs[:, 0]] + angle[pairs[:, 1]])
 
     # Differences are known up to whole turns, and round a loop they may sum to one. A tree has no loop.
     order = np.argsort(doubt, kind="stable")
-    ranks = sparse.csr_array(
+    ranks = sparse.csr_array(  # SciPy before 1.17.1 takes only 32-bit indices here
         (np.arange(1.0, len(pairs) + 1), tuple(pairs[order].T.astype(np.int32))), shape=(buses, buses)
     )
     tree = order[minimum_spanning_tree(ranks).data.astype(np.int64) - 1]
@@ -70,5 +81,7 @@ def _fit_differences(nodes: int, links: Ints, differences: Floats) -> tuple[Floa
     component = connected_components(laplacian, directed=False)[1]
     anchors = np.unique(component, return_index=True)[1]
     anchored = laplacian + sparse.csr_array((np.ones(len(anchors)), (anchors, anchors)), shape=(nodes, nodes))
-    pull = np.bincount(tail, differences, nodes) - np.bincount(head, differences, nodes)
-    return spsolve(anchored, pull), component
+    pull = np.zeros((nodes, *differences.shape[1:]))
+    np.add.at(pull, tail, differences)
+    np.add.at(pull, head, -differences)
+    return splu(sparse.csc_matrix(anchored)).solve(pull), component

@@ -1,9 +1,11 @@
 import csv
 import json
+from dataclasses import replace
 
 import pandapower as pp
 import pytest
 
+from gridplace.oracle.estimation import power_flow_readings
 from gridplace.oracle.export import measurement_table
 from gridplace.oracle.grids import load_grid_and_net
 from gridplace.oracle.powerflow import power_flow
@@ -32,10 +34,13 @@ def test_an_edited_example_shows_its_bad_reading(cli, readings, tmp_path):
     assert saved == pytest.approx([bus["va_degree"] for bus in clean["buses"]])
 
 
-def test_a_placement_selects_the_readings(cli, readings, placements, tmp_path):
+def test_a_placement_selects_the_readings_of_step_1(cli, readings, placements, tmp_path):
     (tmp_path / "p.json").write_text(json.dumps(placements["four_bus"]["default optimum"]["measurements"]))
-    found = cli("estimate", "four_bus", readings, "--placement", tmp_path / "p.json", "--json").json()
-    assert found["measurements"] == 11 and found["critical"]
+    words = ("estimate", "four_bus", readings, "--placement", tmp_path / "p.json", "--json")
+    found, paper = cli(*words).json(), cli(*words, "--paper").json()
+    assert (paper["measurements"], paper["steps"], paper["start"]) == (11, 2, None) and paper["critical"]
+    assert (found["measurements"], found["steps"], found["start"]) == (20, 3, "two steps")
+    assert found["critical"] == []
 
 
 def test_a_net_brings_its_own_readings(cli, tmp_path):
@@ -58,3 +63,36 @@ def test_mistakes_get_one_line_and_lose_nothing(cli, readings):
         run = cli("estimate", "four_bus", *words)
         assert run.code == 1 and message in run.err and run.err.count("\n") == 1
     assert readings.read_text() == before
+
+
+def test_only_earlier_voltages_are_overwritten(cli, readings, tmp_path):
+    out = tmp_path / "out.csv"
+    out.write_text("bus,vm_pu,va_degree,remark\n1,1,0,checked\n")
+    run = cli("estimate", "four_bus", readings, "-o", out)
+    assert run.code == 1 and "--force" in run.err and "checked" in out.read_text()
+    assert cli("estimate", "four_bus", readings, "-o", out, "--force").code == 0
+    assert cli("estimate", "four_bus", readings, "-o", out).code == 0
+    assert cli("estimate", "four_bus", "--example", out, "--force").code == 0
+    assert out.read_text() == readings.read_text()
+
+
+def test_the_verdict_leads_and_the_rest_fits_a_screen(cli, case, tmp_path, monkeypatch):
+    grid = case("case118")
+    grid = replace(grid, bus_names={bus: f"=Site {bus}" for bus in grid.buses})
+    monkeypatch.setattr("gridplace.oracle.grids.load_grid_and_net", lambda _: (grid, None))
+    clean = power_flow_readings(grid)
+    dead = [f"v:{bus}" for bus in grid.buses[::10]]
+    replace(clean, values=clean.values | dict.fromkeys(dead, 0.0)).save(tmp_path / "r.csv")
+    out = cli("estimate", "named", tmp_path / "r.csv", "-o", tmp_path / "v.csv").out
+    assert out.startswith(f"case118: 12 of {len(clean.values)} readings look bad.")
+    assert out.count("\n") <= 30 and max(map(len, out.splitlines())) <= 110 and "4 more with --all" in out
+    assert (tmp_path / "v.csv").read_text().splitlines()[1].endswith(",'=Site 1")
+    lines = cli("estimate", "named", tmp_path / "r.csv", "--all").out.splitlines()
+    assert sum("=Site" in line for line in lines) == 12 + 118
+
+
+def test_a_bad_flow_in_a_sparse_set_is_named_or_in_the_group(cli, data):
+    words = ("estimate", "case14", data / "case14_bad_flow.csv", "--json")
+    found = cli(*words).json()
+    assert [(one["id"], round(one["residual"])) for one in found["suspects"]] == [("p:4->2", 40)]
+    assert cli(*words, "--paper").json()["groups"] == [["q:2->4", "p:4->2", "q:4->2"]]

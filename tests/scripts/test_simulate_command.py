@@ -32,6 +32,7 @@ def test_prints_tables_and_writes_a_report(cli, placements, tmp_path, monkeypatc
         "arc",
         "--report",
         "r.html",
+        "--all",
     )
     run = cli("simulate", "four_bus", name, *options)
     assert [name, "wls", "1"] in [line.split()[:3] for line in run.out.splitlines()]
@@ -74,3 +75,36 @@ def test_the_defaults_are_those_of_the_library():
 def test_mistakes_get_one_line(cli, words, message):
     run = cli("simulate", "four_bus", *words)
     assert run.code and message in run.err and run.err.count("\n") == 1
+
+
+def test_the_conclusion_leads_and_the_rest_fits_a_screen(cli):
+    out = cli("simulate", "four_bus", "--compare", "oracle,all,random", *QUICK).out
+    assert out.splitlines()[1].startswith("In linear states: 2 trials") and out.count("\n") <= 25
+    assert "voltages, three steps" in out and "Attacks detected" not in out
+
+
+def test_a_plan_says_which_meters_step_3_has(cli, placements, tmp_path):
+    chosen = placements["four_bus"]["default optimum"]["measurements"]
+    spare = next(
+        name for name in oracle.sensing_matrix(oracle.load_grid("four_bus")).ids if name not in chosen
+    )
+    (tmp_path / "plan.json").write_text(json.dumps({"measurements": chosen, "buy": [], "ignore": [spare]}))
+    (tmp_path / "plain.json").write_text(json.dumps(chosen))
+    words = (
+        "simulate",
+        "four_bus",
+        *sorted(tmp_path.iterdir()),
+        "--compare",
+        "none",
+        *QUICK,
+        "--attacks",
+        "arc",
+    )
+    for more, expected in (([], [20, 12]), (["--paper"], [11, 11])):
+        assert [one["readings"] for one in cli(*words, *more, "--json").json()["placements"]] == expected
+
+
+def test_another_page_is_not_overwritten(cli, tmp_path):
+    (tmp_path / "r.html").write_text("<p>mine</p>")
+    run = cli("simulate", "four_bus", "--report", tmp_path / "r.html")
+    assert run.code == 1 and "--force" in run.err and (tmp_path / "r.html").read_text() == "<p>mine</p>"

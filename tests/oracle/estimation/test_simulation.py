@@ -1,10 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from scipy.stats import binomtest
 
 from gridplace.oracle import PlacementError, ProblemError, sensing_matrix
 from gridplace.oracle.estimation import Settings, random_placement, simulate, simulation, wls
 from gridplace.oracle.estimation.attacks import Attacker, Draw
-from gridplace.oracle.estimation.summary import Outcome, summarise
+from gridplace.oracle.estimation.conclusion import conclusion
+from gridplace.oracle.estimation.summary import Outcome, interval, summarise
 
 QUICK = {"trials": 3, "estimators": ["lav"], "attacks": ["arc", "bus"]}
 
@@ -16,6 +20,7 @@ def test_without_noise_the_certified_arcs_contain_everything(case, placements):
     result = found["results"][0]
     assert result["overall"]["contained_certified"] == 1
     assert result["attacks"]["worst"]["contained"] == len(found["placements"][0]["certified"]) / 18 < 1
+    assert result["overall"]["contained_voltages"] == 1 > result["overall"]["contained_two_steps"]
     assert result["noise"]["error"] < 1e-12 and result["noise"]["false_alarms"] == 0
 
 
@@ -54,12 +59,19 @@ def test_shares_and_errors_by_hand():
     }
     missed = {"alarm": False, "failed": True, "error": None, "corrupted": 2}
     outcomes = [
-        Outcome(**common, **caught, inconsistent=False, contained=True, certified=True),
+        Outcome(
+            **common, **caught, inconsistent=False, contained=True, contained_voltages=True, certified=True
+        ),
         Outcome(**common, **missed, inconsistent=True, certified=False),
     ]
-    assert summarise(outcomes)[0]["overall"] == {
+    overall = summarise(outcomes)[0]["overall"]
+    assert overall.pop("intervals")["contained"] == pytest.approx([0.0945, 0.9055], abs=1e-4)
+    assert overall == {
         "count": 2,
         "contained": 0.5,
+        "contained_two_steps": None,
+        "contained_voltages": 0.5,
+        "recovered": 0,
         "contained_certified": 1,
         "contained_uncertified": 0,
         "detected": 0.5,
@@ -110,3 +122,48 @@ def test_what_cannot_be_simulated_says_why(case, random_grid):
         simulate(case("four_bus"), {"few": ["v:1"]})
     with pytest.raises(ProblemError, match="wls takes up to 300"):
         simulate(random_grid(0, 301), {"all": None})
+
+
+@pytest.mark.parametrize("hits", [0, 7, 40])
+def test_intervals_are_wilsons(hits):
+    assert interval(hits, 40) == pytest.approx(binomtest(hits, 40).proportion_ci(method="wilson"), abs=1e-6)
+
+
+def test_step_3_keeps_a_certified_arc_against_readings_forged_to_fit(case, placements):
+    """Counting bad readings alone would believe the forgery, which outnumbers the honest meters."""
+    ids = placements["case9"]["default optimum"]["measurements"]
+    settings = Settings(trials=18, noise=0, estimators=["lav"], attacks=["forged"])
+    found = simulate(case("case9"), {"optimum": ids, "all": None}, settings)
+    optimum, everything = (one["overall"] for one in found["results"])
+    assert optimum["contained_voltages"] >= len(found["placements"][0]["certified"]) / 18
+    assert optimum["contained_voltages"] > everything["contained_voltages"]
+
+
+def test_an_attack_also_hits_the_meters_left_out(case, placements):
+    sensing = sensing_matrix(case("case9"))
+    chosen = sensing.mask(placements["case9"]["default optimum"]["measurements"])
+    draw = Draw.of(sensing, 0, 0)
+    alone, beside = (
+        Attacker(sensing, chosen, present).attack("worst", draw) for present in (None, chosen | True)
+    )
+    assert beside.errors[chosen] == pytest.approx(alone.errors[chosen]) and beside.errors[~chosen].any()
+
+
+def test_the_conclusion_tells_differences_from_chance():
+    def outcomes(name, states, voltages):
+        flags = [(trial < states, trial < voltages) for trial in range(40)]
+        calm = Outcome(name, "lav", "none", False, False, False, np.zeros(1))
+        return [calm] * 40 + [
+            replace(calm, attack="worst", contained=one, contained_two_steps=other) for one, other in flags
+        ]
+
+    placements = [
+        {"name": name, "measurements": size, "readings": size} for name, size in (("a", 9), ("b", 12))
+    ]
+    both = outcomes("a", 20, 38) + outcomes("b", 1, 36)
+    found = {"settings": {"paper": True, "noise": 0}, "placements": placements, "results": summarise(both)}
+    lines = conclusion(found, both)
+    assert lines[:2] == [
+        "In linear states: a contains more worst attacks (50 % against 2 %) than b.",
+        "In voltages, two steps: 40 trials show no clear difference between a and b.",
+    ]
