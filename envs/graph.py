@@ -6,7 +6,7 @@ A cell is one independent part of an arc's LP; the arc is robust when all its ce
 import numpy as np
 
 from gridplace.oracle import Evaluator, Problem
-from gridplace.oracle.toolkit import ROBUST_BELOW, Floats, Probe
+from gridplace.oracle.toolkit import ROBUST_BELOW, Floats, Probe, probed_cells
 
 # Per kind of node its features; per kind of edge its weights, and under "<kind>_ends" its two nodes.
 Graph = dict[str, np.ndarray]
@@ -16,7 +16,7 @@ FEATURE_LIMIT = 8.0
 
 
 def graph_size(problem: Problem) -> dict[str, int]:
-    cells, matrix, arcs = problem.cells, problem.sensing.matrix, len(problem.grid.arcs)
+    cells, matrix, arcs = probed_cells(problem), problem.sensing.matrix, len(problem.grid.arcs)
     nodes = (*matrix.shape, arcs, len(cells))
     edges = (cells.cell_rows.nnz, matrix.nnz, cells.arc_cells.nnz, 3 * arcs)
     return dict(zip(FEATURES | CHANNELS, nodes + edges, strict=True))
@@ -38,9 +38,9 @@ class GraphBuilder:
     def __init__(self, evaluator: Evaluator) -> None:
         self.evaluator = evaluator
         problem = evaluator.problem
-        sensing, grid, cells = problem.sensing, problem.grid, problem.cells
-        layout, states = cells.layout, sensing.matrix.shape[1]
         self._probe = Probe(problem)
+        sensing, grid, cells = problem.sensing, problem.grid, self._probe.cells
+        layout, states = cells.layout, sensing.matrix.shape[1]
         self._lone = np.minimum(self._probe.lone_betas, 2.0)
         self._slot_cell = np.repeat(np.arange(len(cells)), np.diff(layout.slot_start))
         self._entries, self._links = sensing.matrix.tocoo(), cells.arc_cells.tocoo()
@@ -83,7 +83,7 @@ class GraphBuilder:
         self._fixed["arcs-states"] = _table([0.5 * (attacked >= 0)])
 
     def build(self) -> Graph:
-        chosen, allowed, cells = self.evaluator.chosen, self.evaluator.allowed(), self.evaluator.problem.cells
+        chosen, allowed, cells = self.evaluator.chosen, self.evaluator.allowed(), self._probe.cells
         self._probe.update(chosen)
         layout, entries, links = cells.layout, self._entries, self._links
         price, crosses = self._probe.slots.T

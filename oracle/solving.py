@@ -5,9 +5,11 @@ import math
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from numbers import Integral
 
 from .errors import ProblemError
 from .grids import load_grid
+from .model.limits import check_size
 from .model.placement import Placement, chosen_rows
 from .model.problem import Problem
 from .model.result import Result
@@ -41,10 +43,11 @@ def solve(
             or on the Dask cluster at that address.
         keep: is given the best placement every few seconds, if it has changed.
     """
-    from .exact.run import solve_exact
+    from .exact.run import Options, solve_exact
+    from .search.incumbent import Incumbent
     from .search.scoring import score_outcome
 
-    check_request(problem, time_limit)
+    check_request(problem, time_limit, gap, workers)
     if method not in METHODS:
         raise ProblemError(
             f"method is {method!r}: choose exact or milp, or call agents.solve for a heuristic"
@@ -66,15 +69,26 @@ def solve(
         )
     else:
         with watcher(problem, progress) as watch:
-            outcome = solve_exact(problem, started + (time_limit or math.inf), first, seed, watch, keep)
+            best = Incumbent(problem, started + (time_limit or math.inf))
+            best.keep = keep
+            outcome = solve_exact(
+                best, first, Options(seed, gap, workers, scheduler), lambda: best.show(watch)
+            )
     return score_outcome(problem, outcome, method, started)
 
 
-def check_request(problem: Problem, time_limit: float | None) -> None:
+def check_request(
+    problem: Problem, time_limit: float | None, gap: float = 0.0, workers: int | None = None
+) -> None:
     if not isinstance(problem, Problem):
         raise ProblemError("solve takes a Problem: pass oracle.Problem(grid)")
     if time_limit is not None and not time_limit > 0:
         raise ProblemError(f"time_limit is {time_limit!r}: give seconds above 0")
+    if not 0 <= gap < 1:
+        raise ProblemError(f"gap is {gap!r}: give a share from 0 to under 1, such as 0.03")
+    if workers is not None and not (isinstance(workers, Integral) and workers > 0):
+        raise ProblemError(f"workers is {workers!r}: give a whole number above 0")
+    check_size(problem.grid)
 
 
 def conflict_result(problem: Problem, method: str, started: float) -> Result | None:
@@ -91,18 +105,15 @@ def conflict_result(problem: Problem, method: str, started: float) -> Result | N
 @functools.cache
 def load_kernels() -> None:
     """Load the compiled code, compiling it the very first time, so that no time limit pays for that."""
-    from .exact.clauses import ClauseFinder
-    from .exact.search import Search
-    from .search.incumbent import Incumbent
+    from .evaluation.evaluator import Evaluator
+    from .exact.run import load_search_kernels
+    from .search.local import follow_preference
 
+    load_search_kernels()
     for rules in ("default", "paper"):
-        problem = Problem(load_grid("four_bus"), rules=rules)
-        search = Search(Incumbent(problem))
-        search.begin(None)
-        search.prove()
-        search.follow_preference()
-        no_rows = ~problem.available_rows  # the search above never proposes an unobservable placement
-        list(ClauseFinder(problem, lambda: None).for_rules(no_rows))
+        evaluator = Evaluator(Problem(load_grid("four_bus"), rules=rules, prefer="fewest"))
+        follow_preference(evaluator, lambda: None)
+        evaluator.allowed()
 
 
 @contextmanager
@@ -123,7 +134,9 @@ def watcher(problem: Problem, progress: bool | Callable[[float, float], None]) -
 
         def show(score: float, bound: float) -> None:
             best = "none yet" if math.isnan(score) else f"{score:.7g}"
-            line.set_description_str(f"{what}: best {best}, bound {bound:.7g}", refresh=False)
+            line.set_description_str(
+                f"{what}: best {best}, bound {bound:.7g} (Ctrl-C keeps the best)", refresh=False
+            )
             line.update(0)
 
         yield show

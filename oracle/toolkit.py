@@ -1,7 +1,7 @@
 """All that `envs` and `agents` may use of the oracle beyond its public names. It is not public itself."""
 
 from .errors import import_extra
-from .evaluation.probe import Probe
+from .evaluation.probe import Probe, probed_cells
 from .files.access import PathLike, atomic_path, check_writable, make_folder, read_bytes
 from .files.documents import check_document, read_document, to_json, write_document
 from .files.tables import write_table
@@ -50,6 +50,7 @@ __all__ = [
     "pi_admittances",
     "plain_grid",
     "plot_pixels",
+    "probed_cells",
     "progress_bar",
     "read_bytes",
     "read_document",

@@ -48,21 +48,29 @@ def on_processes(work: Callable[[Job], Answer], jobs: Iterator[Job], workers: in
                 running += 1
 
 
-def _on_dask(work: Callable[[Job], Answer], jobs: Iterator[Job], scheduler: str) -> Iterator[Answer]:
+def connect(scheduler: str) -> Any:
+    """A Dask client whose cluster has a worker."""
     distributed = import_extra("distributed", "dask")
     try:
-        client: Any = distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+        client = distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise GridplaceError(
             f"no Dask scheduler answers at {scheduler}: start one with `dask scheduler`, and give its address"
         ) from error
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=6 * CONNECT_SECONDS)
-        except TimeoutError as error:
-            raise GridplaceError(
-                f"{scheduler} has no worker: start some with `dask worker {scheduler}`"
-            ) from error
+    try:
+        client.wait_for_workers(1, timeout=6 * CONNECT_SECONDS)
+    except TimeoutError as error:
+        client.close()
+        raise GridplaceError(
+            f"{scheduler} has no worker: start some with `dask worker {scheduler}`"
+        ) from error
+    return client
+
+
+def _on_dask(work: Callable[[Job], Answer], jobs: Iterator[Job], scheduler: str) -> Iterator[Answer]:
+    with connect(scheduler) as client:
+        import distributed
+
         first = [
             client.submit(work, job, pure=False) for job in islice(jobs, 2 * sum(client.nthreads().values()))
         ]

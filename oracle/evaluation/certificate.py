@@ -5,23 +5,31 @@ least-absolute-value estimate.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import count, islice
+from functools import cached_property
+from itertools import chain, count, islice
+from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lu_factor, lu_solve
 from scipy.sparse.linalg import splu
 
-from ..model.measures import beta_lp
-from ..model.partition import Partition, partition
+from ..kernels.conflicts import conflict
+from ..model.cells import Cells, Links, attacked_table, distinct, lay_out, pattern, runs
+from ..model.measures import beta_lp, rho
+from ..model.partition import Partition
 from ..model.problem import ROBUST_BELOW
 from ..model.sensing import Sensing
 from ..progress import progress_bar
 from ..types import Bools, Floats, Ints
+from .tester import Tester
 
 SCREENED_REGIONS = 5
 REWEIGHTINGS = 10
+DENSE_STATES = 150
+RIDGE = 1e-13
 FLOW_ENTRIES = 3
 SHORT_INJECTION_ENTRIES = 20
 
@@ -31,9 +39,14 @@ class Region:
     """Unattacked states around an arc, with the chosen rows that touch them and no attacked state."""
 
     states: Ints
-    r: sparse.csc_array  # states by rows
+    rows: Ints
+    entries: tuple[Floats, Ints, Ints]  # of R, states by rows, in compressed columns
     s: Floats  # states by dependent rows
     inside: Bools  # per row: it touches no state beyond the region
+
+    @cached_property
+    def r(self) -> sparse.csc_array:
+        return sparse.csc_array(self.entries, shape=(len(self.states), len(self.rows)))
 
     def lower_bound(self) -> tuple[float, Floats | None]:
         """Beta without the equations of the states beyond. Its dual, padded with zeros, fits the grid."""
@@ -45,20 +58,26 @@ class Region:
 
     def holds_by_least_squares(self) -> bool:
         """Try for such a Z without an LP, by weighting each row more the more of the load it took."""
-        r = self.r[:, np.flatnonzero(self.inside)].tocsr()
-        scale = np.sqrt(r.power(2).sum(axis=1))
+        values, states, start = self.entries
+        rows = np.repeat(np.arange(len(self.rows)), np.diff(start))
+        values = values * self.inside[rows]
+        scale = np.sqrt(np.bincount(states, values**2, len(self.states)))
         if self.s[scale == 0].any():
             return False
         scale[scale == 0] = 1
-        r.data /= np.repeat(scale, np.diff(r.indptr))
-        s, ease, ridge = self.s / scale[:, None], np.ones(r.shape[1]), 1e-13 * sparse.eye_array(len(scale))
+        r: Any
+        if len(scale) <= DENSE_STATES:
+            r = np.zeros((len(scale), len(self.rows)))
+            r[states, rows] = values / scale[states]
+        else:
+            r = sparse.csc_array((values / scale[states], states, start), shape=self.r.shape)
+        s, ease = self.s / scale[:, None], np.ones(len(self.rows))
         for _ in range(REWEIGHTINGS):
-            spread = r.T.copy()
-            spread.data *= ease[spread.indices]
-            factor = splu(sparse.csc_array(r @ spread + ridge))
-            z = spread @ factor.solve(s)
+            spread = (r * ease).T
+            solve = _solver(r @ spread)
+            z = spread @ solve(s)
             for _ in range(2):  # iterative refinement
-                z += spread @ factor.solve(s - r @ z)
+                z += spread @ solve(s - r @ z)
             if not abs(s - r @ z).max() <= 1e-10:
                 return False
             load = abs(z).sum(axis=1)
@@ -69,48 +88,137 @@ class Region:
         return False
 
 
+def _solver(gram: Any) -> Callable[[Floats], Floats]:
+    if isinstance(gram, np.ndarray):
+        factor = lu_factor(gram + RIDGE * np.eye(len(gram)), check_finite=False)
+        return lambda sides: lu_solve(factor, sides, check_finite=False)
+    return splu(sparse.csc_array(gram + RIDGE * sparse.eye_array(gram.shape[0]))).solve
+
+
+class Certifier:
+    """Decides arcs from the smallest region that can, and remembers which rows each verdict rests on."""
+
+    def __init__(self, matrix: sparse.csr_array, attacked: Ints) -> None:
+        self._matrix, self._columns, self._attacked = matrix, matrix.tocsc(), attacked
+        self._rows_on = Links(*pattern(self._columns))
+        self._verdicts: dict[int, tuple[bool, Ints, Bools, Ints]] = {}  # with rows, their flags, and states
+        self.effort = 0.0  # about in seconds
+
+    def regions(self, arc: int, chosen: Bools) -> Iterator[Region]:
+        return _regions(self._matrix, self._columns, self._attacked[arc], chosen)
+
+    def holds(self, arc: int, chosen: Bools) -> bool:
+        known = self._verdicts.get(arc)
+        if known is None or not np.array_equal(chosen[known[1]], known[2]):
+            holds, region = self._decide(arc, chosen)
+            # By monotony, only changes for the worse can overturn a yes, and for the better a no.
+            touching = self._rows_on.of_all(self._attacked[arc])
+            others = np.setdiff1d(self._rows_on.of_all(region.states), touching)
+            if holds:
+                rows = np.concatenate([touching[~chosen[touching]], region.rows[region.inside]])
+            else:
+                rows = np.concatenate([touching[chosen[touching]], others[~chosen[others]]])
+            known = self._verdicts[arc] = (holds, rows, chosen[rows], region.states)
+        return known[0]
+
+    def _decide(self, arc: int, chosen: Bools) -> tuple[bool, Region]:
+        regions, screened = self.regions(arc, chosen), []
+        for region in islice(regions, SCREENED_REGIONS):
+            self.effort += 5e-4
+            if not region.s.any() or region.holds_by_least_squares():
+                return True, region
+            screened.append(region)
+        for region in chain(screened, regions):
+            self.effort += 1e-2
+            if region.upper_bound() < ROBUST_BELOW:
+                return True, region
+            if region.inside.all() or region.lower_bound()[0] >= ROBUST_BELOW:
+                break
+        return False, region
+
+    def conflict(self, arc: int, chosen: Bools, free: Bools) -> Ints:
+        """For an arc that just failed: literals, as in `kernels.conflicts`, one of which it needs."""
+        _, rows, flags, states = self._verdicts[arc]
+        only = np.zeros(1, dtype=np.int64)
+        layout = lay_out(
+            self._matrix,
+            pattern(self._columns),
+            Links(np.array([0, len(states)]), states),
+            self._attacked[[arc]],
+            only - 1,
+        )
+        tester = Tester(Cells(layout, Links(np.array([0, 1]), only), len(chosen), only - 1))
+        self.effort += 1e-2
+        if not len(tester.violated(only, chosen, ROBUST_BELOW)):  # a close call
+            return np.where(flags, -rows - 1, rows + 1)
+        return conflict(layout, tester.known, 0, chosen, ROBUST_BELOW, free)
+
+    def beta(self, arc: int, chosen: Bools, floor: float = 0.0) -> float:
+        """Beta over the whole grid; if that is under `floor`, any such value."""
+        upper = 0.0
+        for region in self.regions(arc, chosen):
+            upper = region.upper_bound() if region.s.any() else 0.0
+            if upper <= floor or region.inside.all() or region.lower_bound()[0] >= upper * (1 - 1e-9):
+                break
+        return upper
+
+    def rho(self, arc: int, chosen: Bools) -> float:
+        *_, region = self.regions(arc, chosen)
+        return rho(region.r.toarray(), region.s)
+
+
 def certified_arcs(sensing: Sensing, chosen: Bools, arcs: Iterable[int], progress: bool = False) -> list[int]:
     """Those of the numbered `arcs` that hold over the whole grid with the `chosen` rows."""
+    certifier = Certifier(sensing.matrix, attacked_table(sensing))
     shown = progress_bar(list(arcs), show=progress, desc="whole-grid certificate", unit="arc")
-    return [int(arc) for arc in shown if _holds(partition(sensing, int(arc), chosen))]
-
-
-def _holds(parts: Partition) -> bool:
-    if not len(parts.dependent):
-        return True
-    if any(region.holds_by_least_squares() for region in islice(regions(parts), SCREENED_REGIONS)):
-        return True
-    for region in regions(parts):
-        if region.upper_bound() < ROBUST_BELOW:
-            return True
-        if region.inside.all() or region.lower_bound()[0] >= ROBUST_BELOW:
-            break
-    return False
+    return [int(arc) for arc in shown if certifier.holds(int(arc), chosen)]
 
 
 def regions(parts: Partition) -> Iterator[Region]:
+    sensing = parts.sensing
+    chosen = np.ones(len(sensing.ids), dtype=bool) if parts.chosen is None else parts.chosen
+    return _regions(sensing.matrix, sensing.columns, parts.attacked_states, chosen)
+
+
+def _regions(
+    matrix: sparse.csr_array, columns: sparse.csc_array, attacked: Ints, chosen: Bools
+) -> Iterator[Region]:
     """Growing regions, from the boundary states up to all that the chosen rows link to them."""
-    matrix, columns = parts.sensing.matrix, parts.sensing.columns
-    usable = np.ones(matrix.shape[0], dtype=bool) if parts.chosen is None else parts.chosen.copy()
-    usable[parts.attacked] = usable[parts.dependent] = False
-    dependent = matrix[parts.dependent]
-    states, wanted = parts.boundary_states, 0.0
+    rows_on = Links(columns.indptr, columns.indices)
+    hit = rows_on.of_all(attacked)
+    usable = chosen.copy()
+    usable[hit] = False
+    pushes, push_start = runs(matrix.indptr, hit[chosen[hit]])
+    is_beyond = (matrix.indices[pushes, None] != attacked).all(axis=1)
+    pushers = np.repeat(np.arange(len(push_start) - 1), np.diff(push_start))[is_beyond]
+    pushes, pushers = pushes[is_beyond], np.searchsorted(distinct(pushers), pushers)
+    states, wanted = distinct(matrix.indices[pushes].astype(np.int64)), 0.0
     for step in count():
-        rows = np.unique(columns[:, states].indices)
-        touching = matrix[rows[usable[rows]]]
-        wider = np.union1d(states, touching.indices)
+        rows = rows_on.of_all(states)
+        rows = rows[usable[rows]]
+        entries, start = runs(matrix.indptr, rows)
+        touched, lengths = matrix.indices[entries], np.diff(start)
+        wider = distinct(np.concatenate([states, touched]))
+        places = np.searchsorted(states, touched)
+        is_within = np.append(states, -1)[places] == touched
+        kept_start = np.concatenate([[0], np.cumsum(is_within)])[start]
+        within = np.diff(kept_start)
         if len(states) >= wanted or len(wider) == len(states):
-            block = touching[:, states]
-            inside = np.diff(block.indptr) == np.diff(touching.indptr)
-            yield Region(states, block.T, dependent[:, states].toarray().T, inside)
+            s = np.zeros((len(states), pushers.max(initial=-1) + 1))
+            s[np.searchsorted(states, matrix.indices[pushes]), pushers] = matrix.data[pushes]
+            yield Region(
+                states,
+                rows,
+                (matrix.data[entries[is_within]], places[is_within], kept_start),
+                s,
+                within == lengths,
+            )
             wanted = 1.5 * len(states) if step > 1 else 0  # so all regions cost little more than the last
         if len(wider) == len(states):
             return
         if step < 2:  # at first by the rows that are nearly inside: the others bring in all of a hub
-            lengths = np.diff(touching.indptr)
-            within = np.diff(block.indptr)
             nearly = (within > 1) & (lengths <= (FLOW_ENTRIES, SHORT_INJECTION_ENTRIES)[step])
-            nearer = np.union1d(states, touching.indices[np.repeat(nearly, lengths)])
+            nearer = distinct(np.concatenate([states, touched[np.repeat(nearly, lengths)]]))
             wider = nearer if len(nearer) > len(states) else wider
         states = wider
 

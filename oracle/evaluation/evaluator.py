@@ -35,6 +35,12 @@ class Evaluator:
         self._rules = Rules(problem, self._tester, self._chosen)
         self._robust = np.zeros(len(problem.grid.arcs), dtype=bool)
         self._cell_values = np.zeros(len(self._cells))
+        self._certifier = None
+        if problem.certificate == "whole-grid":
+            from ..model.cells import attacked_table
+            from .certificate import Certifier
+
+            self._certifier = Certifier(problem.sensing.matrix, attacked_table(problem.sensing))
         self.reset(chosen)
 
     def reset(self, chosen: Bools | Iterable[str] | None = None) -> None:
@@ -115,6 +121,14 @@ class Evaluator:
     @property
     def values(self) -> Floats:
         """The metric per arc, in the order of `grid.arc_ids`."""
+        values = self._local_values()
+        if self._certifier:
+            measure = self._certifier.beta if self.metric == "beta" else self._certifier.rho
+            for arc in np.flatnonzero(np.isfinite(values)).tolist():
+                values[arc] = max(values[arc], measure(arc, self._chosen))
+        return values
+
+    def _local_values(self) -> Floats:
         self._count_evaluation()
         cells = self._stale_cells.nonzero()[0]
         if len(cells):
@@ -133,7 +147,12 @@ class Evaluator:
         if len(arcs):
             self._tester.rescore(arcs, self._chosen, self._robust)
             self._stale_arcs[arcs] = False
-        return self._robust.copy()
+        robust = self._robust.copy()
+        if self._certifier:
+            for arc in np.flatnonzero(robust).tolist():
+                self._tester.check_time()
+                robust[arc] = self._certifier.holds(arc, self._chosen)
+        return robust
 
     @property
     def robust(self) -> int:
@@ -141,8 +160,16 @@ class Evaluator:
 
     @property
     def worst(self) -> float:
-        if self.metric == "rho" or np.count_nonzero(self._stale_cells) < 100:
+        if self.metric == "rho":
             return float(self.values.max())
+        worst = self._local_worst()
+        for arc in range(len(self._robust)) if self._certifier and worst < np.inf else ():
+            worst = max(worst, self._certifier.beta(arc, self._chosen, worst))  # type: ignore[union-attr]
+        return worst
+
+    def _local_worst(self) -> float:
+        if np.count_nonzero(self._stale_cells) < 100:
+            return float(self._local_values().max())
         # Most cells need only be shown to lie under the worst so far, which spares the largest LPs.
         self._count_evaluation()
         worst = 0.0

@@ -1,9 +1,32 @@
 """What single toggles would do to each cell: the raw material of a learner's features."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
+from ..errors import ProblemError
 from ..model.problem import ROBUST_BELOW, Problem
 from ..types import Bools
+
+if TYPE_CHECKING:
+    from ..model.cells import Cells
+
+
+MAX_WHOLE_GRID_BUSES = 60
+
+
+def probed_cells(problem: Problem) -> "Cells":
+    """Under the whole-grid certificate each arc has one more cell, of every unattacked state."""
+    from ..model.cells import build_cells
+
+    if problem.certificate == "local":
+        return problem.cells
+    if len(problem.grid.buses) > MAX_WHOLE_GRID_BUSES:
+        raise ProblemError(
+            f"the graph shows the whole-grid certificate up to {MAX_WHOLE_GRID_BUSES} buses, and "
+            f"{problem.grid.name} has {len(problem.grid.buses)}: use the vector observation"
+        )
+    return build_cells(problem.sensing, whole_grid=True)
 
 
 class Probe:
@@ -19,7 +42,7 @@ class Probe:
         from ..kernels.probe import lone_betas
         from .tester import Tester
 
-        self._cells = cells = problem.cells
+        self.cells = cells = probed_cells(problem)
         self._known = Tester(cells).known
         self.lone_betas = lone_betas(cells.layout, self._known, len(problem.sensing.ids))
         self.betas, self.slots = np.zeros(len(cells)), np.zeros((len(cells.layout.slot_row), 2))
@@ -28,7 +51,7 @@ class Probe:
     def update(self, chosen: Bools) -> None:
         from ..kernels.probe import probe_cells
 
-        cells = self._cells
+        cells = self.cells
         stale = cells.cell_rows @ (chosen != self._probed) if len(self._probed) else np.ones(len(cells))
         probe_cells(
             cells.layout, self._known, np.flatnonzero(stale), chosen, ROBUST_BELOW, self.betas, self.slots

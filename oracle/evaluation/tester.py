@@ -66,7 +66,7 @@ class Tester:
             return work(cells)
 
         def in_time(part: Ints) -> Floats:
-            self._check_time()
+            self.check_time()
             return work(part)
 
         parts = np.split(cells, np.flatnonzero(np.diff(total // BATCH_WORK)) + 1)
@@ -78,12 +78,12 @@ class Tester:
         finally:
             pool.shutdown(cancel_futures=True)
 
-    def _check_time(self) -> None:
+    def check_time(self) -> None:
         if time.monotonic() > self.deadline:
             raise TimeoutError
 
     def _ask_lp(self, cell: int, chosen: Bools, floor: float) -> float:
-        self._check_time()
+        self.check_time()
         r, s = self.cells.blocks(cell, chosen)
         if not measures.solvable(r, s):
             return math.inf

@@ -1,88 +1,111 @@
-"""Core-guided MaxSAT (the OLL algorithm) over a formula that grows while it is solved."""
+"""Core-guided MaxSAT over a formula that grows while it is solved."""
 
 from collections.abc import Callable
 
 from pysat.card import ITotalizer
 
-from .sat import Sat
+from .ledger import Key, Ledger
+from .master import Master
 
 PATIENCE = 30  # refuted models before cores are relaxed anyway
 
 
 class CoreSearch:
-    """Minimises the weight of false `soft` literals. `lost` is a lower bound on it at all times."""
+    """Rewrites `ledger` with the cores of the master's region. `known` holds its literals from beyond."""
 
-    def __init__(self, sat: Sat, soft: dict[int, int]) -> None:
-        self.sat, self.lost = sat, 0
-        self._soft = {literal: weight for literal, weight in soft.items() if weight}
-        self._sums: dict[int, tuple[ITotalizer, int]] = {}  # literal -> "at most so many of these fail"
-        self._pending: list[tuple[list[int], int]] = []
+    def __init__(self, master: Master, ledger: Ledger, known: dict[int, bool] | None = None) -> None:
+        self.master, self.sat, self.ledger = master, master.sat, ledger
+        true = self.sat.true
+        self._literals: dict[Key, int] = {
+            key: true if holds else -true for key, holds in (known or {}).items()
+        }
+        self._counters: dict[int, ITotalizer] = {}
+        master.charge(map(master.region.local, ledger.literals() - self._literals.keys()))
+        self.sat.add([[self.literal(key)] for key in ledger.hard])
 
-    def run(self, accepts: Callable[[bool], bool]) -> bool:
-        """True at an optimal model, False if there is none.
+    def literal(self, key: Key) -> int:
+        if key not in self._literals:
+            self._literals[key] = (
+                self._at_most(*key) if isinstance(key, tuple) else self.master.region.local(key)
+            )
+        return self._literals[key]
 
-        `accepts` judges the solver's model, and is told whether it would be optimal. To refuse it, it must
-        add a clause that the model breaks.
-        """
-        level = max(self._soft.values(), default=0)
-        refused = 0
-        while True:
-            assumed = [literal for literal, weight in self._soft.items() if 2 * weight > level]
-            if not self.sat.solve(assumed):
-                core = self.sat.core()
-                if not core:
+    def _at_most(self, name: int, failures: int) -> int:
+        sat = self.sat
+        inputs = [self.literal(key) for key in self.ledger.sums[name]]
+        if failures == len(inputs) - 1 and name not in self._counters:
+            one_holds = sat.fresh()
+            sat.add([[-one_holds, *inputs], [-literal for literal in inputs]])
+            return one_holds
+        counter, known = self._counters.get(name), 0
+        if counter is None:
+            counter = self._counters[name] = ITotalizer([-each for each in inputs], failures, top_id=sat.top)
+            sat.add([list(counter.lits)])
+        else:
+            known = len(counter.cnf.clauses)
+            if failures > counter.ubound:
+                counter.increase(failures, top_id=sat.top)
+        sat.add(counter.cnf.clauses[known:])
+        sat.top = max(sat.top, counter.top_id)
+        return -counter.rhs[failures]
+
+    def run(self, on_model: Callable[[], None] = lambda: None, enough: float = float("inf")) -> bool | None:
+        """True at an optimal model, False if there is no model, and None once `enough` is lost."""
+        soft, sat = self.ledger.soft, self.sat
+        active = {self.literal(key): key for key in soft}
+        pending = self._take_cliques(active)
+        level, refused = max(soft.values(), default=0), 0
+        while self.ledger.lost < enough:
+            if not sat.solve([literal for literal, key in active.items() if 2 * soft[key] > level]):
+                if not (core := self.master.small_core()):
                     return False
-                self._take(core)
+                sat.add([[-literal for literal in core]])
+                pending += self._take(active, sorted(core, key=abs), 1)
                 continue
-            lighter = [weight for weight in self._soft.values() if 2 * weight <= level]
-            is_last = not self._pending and not lighter
-            accepted = accepts(is_last)
-            if accepted and is_last:
-                return True
+            lighter = [soft[key] for key in active.values() if 2 * soft[key] <= level]
+            accepted = self.master.accepts(certify=not (pending or lighter))
             refused += not accepted
+            if self.master.is_placement:
+                on_model()
             # Relaxing late keeps cores disjoint and small, which makes the later ones far easier.
-            if self._pending and (accepted or refused > PATIENCE):
-                self._relax()
-                refused = 0
-            elif accepted:
+            if pending and (accepted or refused > PATIENCE):
+                active |= {self.literal(key): key for key in pending if key in soft}
+                pending, refused = [], 0
+            elif accepted and lighter:
                 level = max(lighter)
+            elif accepted:
+                return True
+        return None
 
     def harden(self) -> None:
         """Admit only models that lose no more than `lost`."""
-        self._relax()
-        self.sat.add([literal] for literal in self._soft)
+        self.sat.add([[self.literal(key)] for key in self.ledger.soft])
 
-    def _take(self, core: list[int]) -> None:
-        weight = min(self._soft[literal] for literal in core)
-        self.lost += weight
+    def _take(self, active: dict[int, Key], core: list[int], failures: int) -> list[Key]:
+        gained = self.ledger.take([active[literal] for literal in core], failures)
         for literal in core:
-            self._soft[literal] -= weight
-            if not self._soft[literal]:
-                del self._soft[literal]
-        self.sat.add([[-literal for literal in core]])
-        self._pending.append((core, weight))
+            if active[literal] not in self.ledger.soft:
+                del active[literal]
+        return gained
 
-    def _relax(self) -> None:
-        for core, weight in self._pending:
-            for literal in core:
-                if literal in self._sums:
-                    total, failures = self._sums[literal]
-                    self._allow(total, failures + 1, weight)
-            if len(core) > 1:
-                total = ITotalizer([-literal for literal in core], ubound=1, top_id=self.sat.top)
-                self.sat.add(total.cnf.clauses)
-                self.sat.top = max(self.sat.top, total.top_id)
-                self._allow(total, 1, weight)
-        self._pending = []
-
-    def _allow(self, total: ITotalizer, failures: int, weight: int) -> None:
-        if failures >= len(total.lits):
-            return
-        if failures > total.ubound:
-            known = len(total.cnf.clauses)
-            total.increase(ubound=failures, top_id=self.sat.top)
-            self.sat.add(total.cnf.clauses[known:])
-            self.sat.top = max(self.sat.top, total.top_id)
-        literal = -total.rhs[failures]
-        self._soft[literal] = self._soft.get(literal, 0) + weight
-        self._sums[literal] = (total, failures)
+    def _take_cliques(self, active: dict[int, Key]) -> list[Key]:
+        """Of keys that exclude each other pairwise, all but one fail. Cores of two would hide that."""
+        rivals: dict[int, set[int]] = {}
+        gained = []
+        for literal in list(active):
+            if (implied := self.sat.implied(literal)) is None:
+                self.sat.add([[-literal]])
+                gained += self._take(active, [literal], 1)
+            for other in implied or ():
+                if -other in active:
+                    rivals.setdefault(literal, set()).add(-other)
+                    rivals.setdefault(-other, set()).add(literal)
+        for literal in sorted(rivals, key=lambda each: len(rivals[each])):
+            clique, others = [literal], rivals[literal] & active.keys() if literal in active else set()
+            while others:
+                self.sat.allowance.used += 2e-8 * len(others) ** 2
+                clique.append(max(others, key=lambda other: len(rivals[other] & others)))
+                others &= rivals[clique[-1]]
+            if len(clique) > 2:
+                gained += self._take(active, clique, len(clique) - 1)
+        return gained

@@ -1,125 +1,150 @@
-"""The master problem: a SAT solver proposes placements, and clauses from their failures refine it."""
+"""A region's master problem: a SAT solver proposes placements, and clauses from their failures refine it."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
-from ..model.problem import Problem
-from ..search.starts import full_placement
+from ..kernels.conflicts import add_harmless
+from ..model.problem import ROBUST_BELOW
 from ..types import Bools, Ints
 from .clauses import ClauseFinder
-from .sat import Clause, Sat, Terms
-from .spending import Matching, whole_costs
+from .matching import matching_clauses
+from .region import Region
+from .sat import Allowance, Clause, Sat, Terms, clauses_of
 
 DUAL_STEPS = 40
-LIMIT_NODES = 600_000  # per budget or count, which bounds the memory of its clauses
+CAP_NODES = 600_000  # per cap, which bounds the memory of its clauses
+
+
+class Cap(NamedTuple):
+    """If `guard` holds, the true literals weigh at most `room`."""
+
+    terms: Terms
+    room: float
+    guard: int
 
 
 class Master:
-    """Variables: one per row (chosen), then one per arc (robust), then one per cell (it holds)."""
+    """`chosen` and `claimed` are the rows and the robust arcs of the last proposal judged.
 
-    def __init__(self, problem: Problem, tick: Callable[[], None]) -> None:
-        self.problem, self.finder = problem, ClauseFinder(problem, tick)
-        self.rows, self.arcs = self.finder.rows, len(problem.grid.arcs)
-        self._first_cell = self.rows + self.arcs + 1
-        self.sat = Sat(self.rows + self.arcs + len(problem.cells), tick)
-        self.matching = Matching(problem, self.sat)
-        self._rule_clauses: list[Clause] = []  # kept to explain an infeasible request
-        self._limits: dict[str, int] = {}
+    It `is_placement` if it failed at most the whole-grid certificate.
+    """
 
-        self._add_rules(self.finder.covering())
-        self.sat.add([literal] for literal in self._requests())
-        self.sat.add(self.finder.twins())
-        links = problem.cells.of_arc
-        arcs = np.repeat(self.arc_literals, np.diff(links.start))
-        self.sat.add(np.stack([-arcs, links.targets + self._first_cell], axis=1).tolist())
-        if problem.prefer == "most" and not problem.has_limits:
-            layout = problem.cells.layout
-            harmless = self.finder.free.copy()  # a row that is nowhere dependent can only help
-            harmless[layout.slot_row[layout.slot_dependent]] = False
-            self.sat.add([row + 1] for row in np.flatnonzero(harmless).tolist())
-        self.sat.prefer(np.where(full_placement(problem), 1, -1) * np.arange(1, self.rows + 1))
+    def __init__(self, region: Region, allowance: Allowance) -> None:
+        self.region, self.finder = region, ClauseFinder(region, allowance)
+        self.sat = sat = Sat(len(region.variables) - 1, allowance)
+        self.threshold, self.guard = ROBUST_BELOW, 0  # with a guard, it stands for every cell and arc
+        self.chosen = self.claimed = np.zeros(0, dtype=bool)
+        self.is_placement = False
+        listed = self.finder.for_new_pairs()
+        self._found: list[int] = listed.tolist()
+        self._caps: list[Cap] = []
+        self._encoded: set[int] = set()
+        self._free = region.settled == 0
+        self._costly = np.full(region.rows, region.rules.is_paper)  # there, any row can make a beta infinite
+        self._priced = np.zeros(region.rows, dtype=bool)  # free once its device is bought
+
+        first, links, rows = region.numbering, region.cells.of_arc, np.arange(1, region.rows + 1)
+        arcs = np.repeat(np.arange(first.arcs, first.devices), np.diff(links.start))
+        sat.add((rows * region.settled)[~self._free, None].tolist())
+        sat.add(clauses_of(np.concatenate([region.clauses, listed])))
+        sat.add(np.stack([-arcs, links.targets + first.cells], axis=1).tolist())
+        sat.add(np.stack([-rows, region.payer], axis=1)[region.payer != rows].tolist())
+        if region.rules.is_paper:
+            sat.add(self.finder.covering())
+        if len(region.variables) > first.serves:
+            sat.add(matching_clauses(region, sat))
+        allowance.used += 2e-3
 
     @property
-    def arc_literals(self) -> list[int]:
-        return list(range(self.rows + 1, self._first_cell))
+    def found(self) -> Ints:
+        """The clauses found here, in the whole grid's numbers."""
+        return self.region.widened(np.array(self._found, dtype=np.int64))
 
-    def proposal(self) -> tuple[Bools, Bools]:
-        """The solver's rows, and the arcs that it claims are robust."""
-        model = self.sat.model(self.rows + self.arcs)
-        return model[: self.rows], model[self.rows :]
+    def charge(self, literals: Iterable[int]) -> None:
+        """Note the literals that an objective or a cap wants to hold, as some forbid adding rows for free."""
+        region, first = self.region, self.region.numbering
+        charged = np.zeros(first.end, dtype=bool)
+        charged[[-literal for literal in literals if 0 < -literal < len(region.variables)]] = True
+        self._costly |= charged[1 : first.arcs] | charged[first.surplus : first.idle]
+        self._priced |= charged[region.payer] | charged[first.idle :]
 
-    def cells_of(self, arcs: Bools) -> Ints:
-        return np.flatnonzero(arcs @ self.problem.cells.arc_cells)
+    def cap(self, cap: Cap, *, at_once: bool = False) -> None:
+        """Unless `at_once`, its clauses are made only when a proposal breaks it, as they slow every step."""
+        self._caps.append(cap)
+        self.charge(-literal for literal, _ in cap.terms)
+        if at_once:
+            self._encode(len(self._caps) - 1)
 
-    def refute(self, chosen: Bools, cells: Ints, threshold: float, guard: int | None = None) -> bool:
-        """Add clauses if `chosen` is unobservable or one of `cells` fails, and say whether any was added.
+    def _encode(self, number: int) -> None:
+        terms, room, guard = self._caps[number]
+        self.sat.add(self.sat.at_most(terms, room, guard, max(CAP_NODES // (len(terms) + 1), 8)))
+        self._encoded.add(number)
 
-        A cell's clauses are conditional on `guard`, by default the cell's own variable.
+    def accepts(self, *, certify: bool = True) -> bool:
+        """Judge the solver's model, and add clauses against it if it fails."""
+        region, first, sat = self.region, self.region.numbering, self.sat
+        model = sat.model(sat.top if self._caps else first.cells - 1)
+        self.chosen = chosen = model[: region.rows].copy()
+        self.claimed = claimed = model[region.rows : first.devices - 1].copy()
+        if self.guard:
+            claimed[:] = self.threshold > 0
+        # With every harmless row added, fewer proposals fail, and those that do give stronger clauses.
+        addable = self._free & ~self._costly & (~self._priced | model[region.payer - 1])
+        links = region.cells.of_arc
+        add_harmless(region.cells.layout, links.start, links.targets, claimed, addable, chosen)
+
+        clauses, is_refuted = self.finder.for_rules(chosen), False
+        for cell, clause in self.finder.for_arcs(claimed, chosen, self.threshold):
+            holds = self.guard or first.cells + cell
+            if inequality := self.finder.dual_inequality(cell, chosen, self.threshold):
+                sat.add(sat.at_most(*inequality, holds, DUAL_STEPS))
+            if self.guard:
+                sat.add([[-holds, *clause]])
+                is_refuted = True
+            else:
+                clauses.append([-holds, *clause])
+        if not (clauses or is_refuted):
+            is_refuted = self._breaks_a_cap(model)
+        self.is_placement = not (clauses or is_refuted)
+        if certify and self.is_placement:
+            clauses = self.finder.for_certificates(claimed, chosen)
+        self._learn(clauses)
+        return not (clauses or is_refuted)
+
+    def _learn(self, clauses: list[Clause]) -> None:
+        self.sat.add(clauses)
+        for clause in clauses:
+            self._found += (*clause, 0)
+
+    def _breaks_a_cap(self, model: Bools) -> bool:
+        for number, (terms, room, guard) in enumerate(self._caps):
+            paid = [term for term in terms if model[abs(term[0]) - 1] == (term[0] > 0)]
+            self.sat.allowance.used += 3e-7 * len(terms)
+            if model[guard - 1] and sum(weight for _, weight in paid) > room:
+                if number not in self._encoded:
+                    self._encode(number)
+                # The cap's clauses may be rounded, so this proposal is ruled out by name as well.
+                self.sat.add([[-guard, *(-literal for literal, _ in paid)]])
+                return True
+        return False
+
+    def small_core(self, conflicts: int = 500) -> list[int]:
+        """After a call without a model: few of its assumptions that cannot hold together.
+
+        An assumption stays only if a true placement shows that it is needed. Small cores decide everything.
         """
-        refuted = self._add_rules(self.finder.for_rules(chosen))
-        if not refuted and self.problem.redundant:
-            critical = np.flatnonzero(self.problem.gram.copy().redundancy(chosen)[0]).tolist()
-            refuted = self._add_rules([-row - 1, *(np.flatnonzero(~chosen) + 1).tolist()] for row in critical)
-        for cell in self.finder.tester.violated(cells, chosen, threshold).tolist():
-            holds = guard or cell + self._first_cell
-            if inequality := self.finder.dual_inequality(cell, chosen, threshold):
-                self.sat.add(self.sat.at_most(*inequality, holds, DUAL_STEPS))
-            self.sat.add([[-holds, *self.finder.for_cell(cell, chosen, threshold)]])
-            refuted = True
-        return refuted
-
-    def enforce_limits(self, chosen: Bools) -> bool:
-        """Add clauses if `chosen` breaks the limits on count or cost, and say whether any was added."""
-        problem, ones = self.problem, np.ones(self.rows)
-        if chosen.sum() > problem.most:
-            name, culprits = f"at most {problem.most} measurements", chosen
-            if name not in self._limits:
-                spending = self.matching.spending(ones)
-                self._limit(name, spending.terms, problem.most - spending.floor)
-        elif problem.purchases.cost(chosen) > problem.cost_limit:
-            name, culprits = f"the budget of {problem.budget:g}", chosen & (problem.row_costs > 0)
-            if name not in self._limits:
-                costs, factor, _ = whole_costs(
-                    problem.purchases.costs[problem.purchases.of_row]
-                    / np.bincount(problem.purchases.of_row)[problem.purchases.of_row]
-                )
-                spending = self.matching.spending(costs)
-                self._limit(name, spending.terms, np.floor(problem.cost_limit * factor) - spending.floor)
-        elif chosen.sum() < problem.least:
-            name, culprits = f"at least {problem.least} measurements", ~chosen
-            if name not in self._limits:
-                self._limit(name, [(-row - 1, 1) for row in range(self.rows)], self.rows - problem.least)
-        else:
-            return False
-        # The limit's clauses may be rounded, so this placement is ruled out by name as well.
-        rows = np.flatnonzero(culprits)
-        return self._add_rules([[-self._limits[name], *np.where(chosen[rows], -rows - 1, rows + 1).tolist()]])
-
-    def _limit(self, name: str, terms: Terms, room: float) -> None:
-        guard = self.sat.fresh()
-        self._add_rules(self.sat.at_most(terms, room, guard, max(LIMIT_NODES // (len(terms) + 1), 8)))
-        self.sat.add([[guard]])
-        self._limits[name] = guard  # only now, as the search may be stopped while the clauses are made
-
-    def _add_rules(self, clauses: Iterable[Clause]) -> bool:
-        found = list(clauses)
-        self.sat.add(found)
-        self._rule_clauses += found
-        return bool(found)
-
-    def _requests(self) -> dict[int, str]:
-        ids, problem = self.problem.sensing.ids, self.problem
-        required = {row + 1: f"{ids[row]} required" for row in np.flatnonzero(problem.required_rows).tolist()}
-        absent = np.flatnonzero(~problem.available_rows).tolist()
-        return required | {-row - 1: f"{ids[row]} unavailable" for row in absent}
-
-    def conflicting_requests(self) -> list[str]:
-        """Once no placement is left: few of the user's constraints that cannot hold together."""
-        names = self._requests() | {guard: name for name, guard in self._limits.items()}
-        sat = Sat(self.sat.top, self.sat.tick)
-        sat.add([*self._rule_clauses, *self.matching.clauses, *self.finder.twins(), [self.sat.true]])
-        try:
-            return list(names.values()) if sat.solve(list(names)) else [names[cause] for cause in sat.core()]
-        except TimeoutError:
-            return list(names.values())
+        core, needed = self.sat.core(), 0
+        while needed < len(core) and len(core) > 2:
+            others = core[:needed] + core[needed + 1 :]
+            try:
+                answer = self.sat.attempt(others, conflicts)
+                if answer is False:
+                    kept = set(self.sat.core())
+                    core = [literal for literal in others if literal in kept]
+                elif answer is None or self.accepts(certify=False):
+                    needed += 1
+            except TimeoutError:
+                break
+        return core

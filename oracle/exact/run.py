@@ -1,42 +1,87 @@
 """Runs the exact search in a thread, so that the caller's thread can show progress and take Ctrl-C."""
 
 import contextlib
+import functools
 import math
 import threading
 import time
 from collections.abc import Callable
+from fractions import Fraction
+from typing import NamedTuple
 
+import numpy as np
+
+from ..grids import load_grid
 from ..model.problem import Problem
 from ..search.incumbent import GRACE_SECONDS, Incumbent
 from ..search.outcome import Outcome
 from ..types import Bools
-from .search import Search
-from .sidecar import Sidecar
+from .clauses import ClauseFinder
+from .crew import Crew
+from .formula import Formula
+from .goal import Goal
+from .jobs import improve
+from .opening import open_with
+from .sat import Allowance
+from .search import Search, polish
+
+HIRE_FROM_BUSES = 500
+RESERVE_PER_ROW = 5e-5  # seconds at the end of a search that is cut short, for the preference and the scoring
+POLISH_SECONDS = 0.5  # past the deadline
 
 
-def solve_exact(
-    problem: Problem,
-    deadline: float,
+class Options(NamedTuple):
+    seed: int = 0
+    gap: float = 0.0
+    workers: int | None = None
+    scheduler: str | None = None
+
+
+@functools.cache
+def load_search_kernels() -> None:
+    for rules in ("default", "paper"):
+        goal = Goal(Incumbent(Problem(load_grid("four_bus"), rules=rules)))
+        region, allowance = Formula(goal.problem).everything(matching=False), Allowance(math.inf, math.inf)
+        improve(region, [goal.aim(Fraction(0))], allowance)
+        ClauseFinder(region, allowance).for_rules(np.zeros(region.rows, dtype=bool))  # which that never needs
+
+
+def solve_exact(best: Incumbent, start: Bools | None, options: Options, watch: Callable[[], None]) -> Outcome:
+    interrupted = run_search(best, start, options, lambda search: search.solve(options.gap), watch)
+    bound = best.as_score(best.least_loss)
+    return Outcome(
+        best.chosen, bound, bool(best.conflict), interrupted, best.preference_proven, best.conflict
+    )
+
+
+def run_search(
+    best: Incumbent,
     start: Bools | None,
-    seed: int,
-    watch: Callable[[float, float], None],
-    keep: Callable | None,
-) -> Outcome:
-    """`watch` is called a few times a second with the best score (NaN for none) and the bound."""
-    best = Incumbent(problem, deadline)
-    best.keep = keep
-    sidecar = Sidecar(best, seed)
-    finished, errors = threading.Event(), []
+    options: Options,
+    work: Callable[[Search], None],
+    watch: Callable[[], None],
+) -> bool:
+    """Do `work` until `best`'s deadline, with a call of `watch` a few times a second. True after Ctrl-C."""
+    problem, finished, errors = best.problem, threading.Event(), []
+    crew = Crew(options.workers, options.scheduler, load_search_kernels)
+    reserve = min(RESERVE_PER_ROW * len(problem.sensing.ids), 0.1 * (best.deadline - time.monotonic()))
 
-    def work() -> None:
-        try:
+    def search() -> None:
+        if len(problem.grid.buses) >= HIRE_FROM_BUSES:
+            crew.hire()
+        goal = Goal(best)
+        with contextlib.suppress(TimeoutError):
+            open_with(goal, start)
+            best.check_time()
+            work(Search(goal, crew, options.seed, reserve))
+        crew.close()
+        if not best.proven:
             with contextlib.suppress(TimeoutError):
-                search = Search(best, sidecar.news, seed)
-                search.begin(start)
-                search.prove()
-                sidecar.close()
-                if best.proven:
-                    search.follow_preference()
+                polish(goal, lambda: best.check_time(-POLISH_SECONDS))
+
+    def guarded() -> None:
+        try:
+            search()
         except Exception as error:
             errors.append(error)
         finally:
@@ -44,15 +89,11 @@ def solve_exact(
 
     def wait() -> None:
         while not finished.wait(0.2) and time.monotonic() < best.deadline + GRACE_SECONDS:
-            best.hand_over()
-            watch(
-                math.nan if best.preference == math.inf else best.as_score(best.loss),
-                best.as_score(best.least_loss),
-            )
+            watch()
 
     interrupted = False
     try:
-        threading.Thread(target=work, daemon=True).start()
+        threading.Thread(target=guarded, daemon=True).start()
         wait()
     except KeyboardInterrupt:
         interrupted, best.deadline = True, time.monotonic()
@@ -60,10 +101,7 @@ def solve_exact(
             wait()
     finally:
         best.deadline = -math.inf
-        sidecar.close()
+        crew.close()
     if errors:
         raise errors[0]
-    bound = best.as_score(best.least_loss)
-    return Outcome(
-        best.chosen, bound, bool(best.conflict), interrupted, best.preference_proven, best.conflict
-    )
+    return interrupted

@@ -1,231 +1,191 @@
-"""The exact search, in three stages: a quick incumbent, the proof, and the preference among optima."""
+"""The exact search. It shares the crew's time between the proof and the walk, until those two meet."""
 
-import contextlib
-import itertools
 import math
-import time
 from collections.abc import Callable
 
 import numpy as np
 
-from ..errors import listed
 from ..evaluation.evaluator import Evaluator
-from ..model.problem import ROBUST_BELOW, WEIGHT_STEP
-from ..search.incumbent import WORST_TOLERANCE, Incumbent
-from ..search.local import anneal, fit_limits, follow_preference, secure_in_turn
-from ..search.starts import full_placement, oriented_placement
-from ..types import Bools
-from .cores import CoreSearch
-from .master import Master
-from .spending import whole_costs
+from ..search.local import follow_preference
+from .bounds import Bounds, spending_limits
+from .crew import Crew, Job
+from .explaining import explain
+from .formula import Formula
+from .goal import Goal
+from .jobs import Aim, Findings, soft_literals
+from .ledger import Ledger
+from .rounds import Rounds
+from .shares import Shares
+from .spending import PREFERENCE_KINDS, spent
+from .walk import Walk
+from .worst import Bisection
 
-GREEDY_SECONDS = 3.0
-ANNEALING_MOVES, MOST_ANNEALING_MOVES = 150, 100_000  # per candidate, and in all
-PREFERENCE_WORK = 4000  # SAT calls for the second objective, on top of twice as many as the first took
-
-
-class _Settled(Exception):
-    """The incumbent has met the bound, so the stage can end."""
+WALK_SHARES = {False: (0.1, 2.0), True: (0.5, 2.0)}  # by whether there is a price, which the walk must find
+WALK_FROM_BUSES = 20
+HEAD_START = 2.0  # effort for the proof alone, if it can do without a price and is likely to end soon
+PREFERENCE_TILE = {"most": 90.0, "fewest": 8.0, "cheapest": 8.0}
+# The preference's effort: so many times the proof's, and so much more. By whether there is a price.
+PREFERENCE_EFFORT = {
+    "most": {False: (2.0, 1.5), True: (0.3, 0.5)},
+    "fewest": {False: (2.0, 5.0), True: (1.0, 3.0)},
+    "cheapest": {False: (2.0, 5.0), True: (1.0, 3.0)},
+}
 
 
 class Search:
-    """Improves `best` until it is proven; raises TimeoutError at its deadline.
+    """Improves `goal.best`. Raises TimeoutError at its deadline, less `reserve` seconds."""
 
-    `news` is polled for placements found elsewhere.
-    """
+    def __init__(self, goal: Goal, crew: Crew, seed: int, reserve: float = 0.0) -> None:
+        self.goal, self.best, self._crew, self._reserve = goal, goal.best, crew, reserve
+        self._formula, self._rng = Formula(goal.problem), np.random.default_rng(seed)
+        self.bounds = Bounds(goal, self._formula, self._rng)
+        self._walk: Walk | None = None
+        self.effort, self._shares = 0.0, Shares(*WALK_SHARES[bool(goal.kind)])
+        self._buses = len(goal.problem.grid.buses)
 
-    def __init__(
-        self, best: Incumbent, news: Callable[[], Bools | None] = lambda: None, seed: int = 0
-    ) -> None:
-        self.best, self.problem, self._news = best, best.problem, news
-        self._evaluator = Evaluator(self.problem)
-        self._evaluator.give_up_at(best.deadline)
-        self._watch: Callable[[], None] = lambda: None
-        self._rng, self._is_annealed = np.random.default_rng(seed), False
-        self._threshold = ROBUST_BELOW
-        self._guard: int | None = None
-
-    def begin(self, start: Bools | None) -> None:
-        """Good placements at once: `start`, one from the topology, and one that secures arc after arc."""
-        evaluator, best, problem = self._evaluator, self.best, self.problem
-        full = full_placement(problem)
-        if start is not None:
-            start = (start | problem.required_rows) & problem.available_rows
-        for chosen in (start, oriented_placement(problem), full):
-            if chosen is not None and (chosen is not full or best.chosen is None):
-                evaluator.reset(chosen)
-                fit_limits(evaluator, best.check_time, spare_arcs=False)
-                best.offer(evaluator)
-        give_up = time.monotonic() + GREEDY_SECONDS
-
-        def tick() -> None:
-            if time.monotonic() > min(give_up, best.deadline):
-                raise TimeoutError
-
-        with contextlib.suppress(TimeoutError):
-            evaluator.give_up_at(min(give_up, best.deadline))
-            evaluator.reset(full if start is None else start)
-            if not (evaluator.feasible or evaluator.excess):
-                evaluator.reset(full)
-            try:
-                if problem.objective == "violations":
-                    secure_in_turn(evaluator, tick)
-                fit_limits(evaluator, tick)
-            finally:
-                best.offer(evaluator)
-        evaluator.give_up_at(best.deadline)
-
-    def prove(self) -> None:
-        self._master = Master(self.problem, self._tick)
-        self._master.finder.tester.deadline = self.best.deadline
-        exists = self._lower_worst() if self.problem.objective == "worst" else self._fewest_violations()
-        if not exists:
-            causes = self._master.conflicting_requests()
-            rule = "every beta finite" if self.problem.rules == "paper" else "the grid observable"
-            self.best.conflict = (
-                f"no placement keeps {rule} with {listed(causes)}: relax one of these"
-                if causes
-                else f"no placement keeps {rule}: use the default rules"
-            )
-
-    def _tick(self) -> None:
-        self.best.check_time()
-        if (chosen := self._news()) is not None:
-            self._offer(chosen)
-        self._watch()
-
-    def _offer(self, chosen: Bools, thin_out: bool = False) -> None:
-        self._evaluator.reset(chosen)
-        if self._evaluator.excess and not thin_out:
-            return
-        fit_limits(self._evaluator, self.best.check_time)
-        self.best.offer(self._evaluator)
-
-    def _anneal(self, economise: bool = False) -> None:
-        """From the evaluator's placement. It trades cost for arcs far better than the master does."""
-        moves = itertools.count()
-        total = min(ANNEALING_MOVES * len(self.problem.row_costs), MOST_ANNEALING_MOVES)
-
-        def progress() -> float:
-            self._tick()
-            return next(moves) / total
-
-        evaluator = Evaluator(self.problem, self._evaluator.chosen)  # `_tick` may use the other one
-        evaluator.give_up_at(self.best.deadline)
-        for _ in anneal(evaluator, self._rng, progress, economise=economise):
-            self.best.offer(evaluator)
-
-    def _accepts(self, is_optimal: bool) -> bool:
-        """Judge the master's proposal, and add clauses against it if it fails."""
-        master = self._master
-        chosen, claimed = master.proposal()
-        if self.problem.objective == "worst":
-            claimed = np.full(master.arcs, self._guard is not None)
-        cells = master.cells_of(claimed)
-        local, whole_grid = np.split(cells, [np.searchsorted(cells, self.problem.cells.local)])
-        if master.refute(chosen, local, self._threshold, self._guard):
-            return False
-        if len(whole_grid) and not is_optimal:  # these LPs are large, so they wait for a local optimum
-            return True
-        if len(whole_grid) and master.refute(chosen, whole_grid, self._threshold):
-            self._offer(chosen)
-            return False
-        self._offer(chosen, thin_out=is_optimal)
-        # Limits make the proof much harder, so they enter only when thinning out did not meet the bound.
-        self._watch()
-        if is_optimal and not self._is_annealed and not self.best.proven and self.problem.has_limits:
-            self._is_annealed = True
-            self._evaluator.reset(chosen)
-            self._anneal()
-        return not (is_optimal and master.enforce_limits(chosen))
-
-    def _fewest_violations(self) -> bool:
-        weights = np.rint(self.problem.arc_weights / WEIGHT_STEP).astype(int).tolist()
-        cores = CoreSearch(self._master.sat, dict(zip(self._master.arc_literals, weights, strict=True)))
-
-        def watch() -> None:
-            self.best.least_loss = round(cores.lost * WEIGHT_STEP, 3)
-            if self.best.proven:
-                raise _Settled
-
-        self._watch = watch
-        with contextlib.suppress(_Settled):
-            if not cores.run(self._accepts):
-                return False
-        cores.harden()
-        return True
-
-    def _lower_worst(self) -> bool:
-        """Ask for a placement under a threshold, by bisection and at last just under the incumbent."""
-        best, sat = self.best, self._master.sat
-        guards: dict[float, int] = {}  # clauses found at one threshold hold at all lower ones
-
-        def exists_under(threshold: float | None) -> bool:
-            self._guard, assumed = None, []
-            if threshold is not None:
-                self._threshold = threshold
-                self._guard = guards.setdefault(threshold, sat.fresh())
-                assumed = [guard for level, guard in guards.items() if level >= threshold]
-            while sat.solve(assumed):
-                if self._accepts(True):
-                    return True
-            return False
-
-        if best.loss == math.inf and not exists_under(math.inf):
-            best.least_loss = math.inf
-            return exists_under(None)
-        while not best.proven:
-            threshold = best.loss * (1 - WORST_TOLERANCE / 2)
-            if best.least_loss < 0.97 * best.loss > 1e-3:
-                threshold = (best.least_loss + 2 * best.loss) / 3
-            before = best.loss
-            if not exists_under(threshold):
-                best.least_loss = threshold
-            elif best.loss >= before:
-                raise TimeoutError  # the LPs disagree within rounding, so nothing more can be proven
-        self._threshold, self._guard = best.loss * (1 + 1e-7) + 1e-7, sat.true
-        sat.add([guard] for level, guard in guards.items() if level >= self._threshold)
-        return True
-
-    def follow_preference(self) -> None:
-        """Among optima, look for the preferred one within a fixed amount of work."""
-        best, problem, master = self.best, self.problem, self._master
-        self._watch, self._news = lambda: None, lambda: None
-        self._evaluator.reset(best.chosen)
-        follow_preference(self._evaluator, best.check_time)
-        best.offer(self._evaluator)
-        ideal = {"most": -problem.most, "fewest": problem.least, "cheapest": 0}[problem.prefer]
-        if best.preference == ideal:
-            best.preference_proven = True
-            return
-
-        factor, is_exact = 1.0, True
-        if problem.prefer == "most":
-            floor, soft = float(-master.rows), dict.fromkeys(range(1, master.rows + 1), 1)
+    def solve(self, gap: float) -> None:
+        goal, best = self.goal, self.best
+        if goal.problem.objective == "worst":
+            limits = spending_limits(goal, self._formula, goal.limits)
+            proof = Bisection(goal, self._formula, limits, self._rng)
+            while proof.outcome is None and not best.proven and not best.least_loss >= (1 - gap) * best.loss:
+                self._step(proof.next_job, None)
+            exists = proof.outcome is not False
         else:
-            of_row = problem.purchases.of_row
-            costs = (
-                problem.row_costs / np.bincount(of_row)[of_row]
-                if problem.prefer == "cheapest"
-                else np.ones(master.rows)
+            self.pursue(goal.limit, gap)
+            exists = self.bounds.least_loss(goal.limit) <= goal.total
+        if not exists:
+            best.conflict = "no placement keeps the rules within the limits: loosen those"
+            best.conflict = explain(goal, self._formula)
+        elif best.proven:
+            self._follow_preference()
+
+    def is_known(self, limit: float, gap: float = 0.0) -> bool:
+        least = self.bounds.least_loss(limit)
+        return least > self.goal.total or self.goal.is_within(
+            gap, self.goal.frontier.loss_within(limit), least
+        )
+
+    def pursue(
+        self, limit: float, gap: float = 0.0, is_over: Callable[[], bool] = bool, most_loss: float = math.inf
+    ) -> None:
+        """Work on the least loss at `limit` until it is known to `gap`, or on which side of `most_loss`."""
+        goal = self.goal
+        while not is_over():
+            least, loss = self.bounds.least_loss(limit), goal.frontier.loss_within(limit)
+            self.best.least_loss = round(min(self.bounds.least_loss(goal.limit), goal.total) * goal.unit, 3)
+            if self.is_known(limit, gap) or least >= most_loss or loss < most_loss < math.inf:
+                return
+            walk = self._walker(limit)
+            rounds, price = self.bounds.prover(
+                limit, walk.steering.settled if walk else goal.first_price, min(loss, most_loss)
             )
-            costs, factor, is_exact = whole_costs(costs)
-            spending = master.matching.spending(costs)
-            floor, soft = spending.floor, {-literal: int(weight) for literal, weight in spending.terms}
-        cores = CoreSearch(master.sat, soft)
-        allowed_work: float = 3 * master.sat.work + PREFERENCE_WORK
+            if rounds is None:
+                return
+            if walk and price is not None:
+                walk.steering.fix(price)
+            if self.bounds.least_loss(limit) == least:
+                self._step(rounds.next_job, walk)
 
-        def watch() -> None:
-            rounding = 1e-6 if is_exact else 0.0
-            best.preference_proven = best.preference * factor <= floor + cores.lost + rounding
-            if best.preference_proven or master.sat.work > allowed_work:
-                raise _Settled
+    def _walker(self, limit: float) -> Walk | None:
+        goal = self.goal
+        is_due = goal.kind or self._buses > 400 or self.effort > HEAD_START
+        if self._walk is None and is_due and self._buses >= WALK_FROM_BUSES and goal.frontier.points:
+            start = goal.frontier.within(limit) or goal.frontier.points[0]
+            self._walk = Walk(goal, self._formula, self.bounds.ledger_at, start.chosen, self._rng)
+        if self._walk:
+            self._walk.limit = limit
+        return self._walk
 
-        self._watch = watch
-        with contextlib.suppress(_Settled):
-            cores.run(self._accepts)
-        if not best.preference_proven and problem.prefer != "most":
-            allowed_work = math.inf
-            self._evaluator.reset(best.chosen)
-            with contextlib.suppress(_Settled):
-                self._anneal(economise=True)
+    def _step(
+        self, next_proof_job: Callable[[], Job | None], walk: Walk | None, most_effort: float = math.inf
+    ) -> None:
+        """Give every free worker a job, and wait for one answer."""
+        self.best.check_time(self._reserve)
+        while self._crew.has_room:
+            job = None if walk and self._shares.is_walks_turn else next_proof_job()
+            if job:
+                job.effort = min(job.effort, most_effort)
+                self._submit(job, is_walk=False)
+            elif walk:
+                self._submit(walk.next_job(), is_walk=True)
+            else:
+                break
+        self._crew.collect(0.05)
+
+    def _submit(self, job: Job, is_walk: bool) -> None:
+        on_done = job.on_done
+
+        def counted(findings: Findings | None, used: float) -> float:
+            self.effort += used
+            self._shares.book(is_walk, used, gain := on_done(findings, used))
+            return gain
+
+        job.on_done = counted
+        self._crew.submit(job, self.best.deadline - self._reserve - 0.1)
+
+    def _follow_preference(self) -> None:
+        """Among optima, look for the preferred one within a fixed amount of work."""
+        goal, best, problem = self.goal, self.best, self.goal.problem
+        times, more = PREFERENCE_EFFORT[problem.prefer][bool(goal.kind)]
+        kind, until = PREFERENCE_KINDS[problem.prefer], (1 + times) * self.effort + more
+        polish(goal, best.check_time)
+        if problem.objective == "worst":
+            ledger, limits = Ledger({}), spending_limits(goal, self._formula, goal.limits)
+            threshold = best.loss * (1 + 1e-7) + 1e-7 if best.loss < math.inf else None
+        else:
+            loss, threshold = round(best.loss / goal.unit), None
+            if kind == goal.kind and self.bounds.tightest(goal.limit, loss).price:
+                best.preference_proven = self.spend_less(goal.limit, lambda: self.effort > until)
+                return
+            ledger, limits = self.bounds.restriction(goal.limit, loss)
+        spending = goal.spending(kind)
+        floor, ledger.soft = soft_literals(self._formula.whole, Aim(0 * goal.weights, spending, 1))
+        size = PREFERENCE_TILE[problem.prefer]
+        rounds = Rounds(
+            self._formula,
+            ledger,
+            size if threshold is None else math.inf,
+            self._rng,
+            goal.note_rows,
+            limits,
+            threshold,
+        )
+        walk, self._shares = None, Shares(0.3, 2.0)
+        while self.effort < until and rounds.outcome is not False:
+            assert best.chosen is not None
+            rounds.enough = (
+                spent(problem, kind, best.chosen) * spending.factor - floor - 1e-6 * spending.is_exact
+            )
+            best.preference_proven = ledger.lost >= rounds.enough
+            if best.preference_proven or rounds.outcome:
+                break
+            if (
+                walk is None
+                and problem.objective != "worst"
+                and self._buses >= WALK_FROM_BUSES
+                and (self._buses > 400 or (kind != "absence" and self._shares.proof.effort > 1))
+            ):
+                walk = Walk(goal, self._formula, self.bounds.ledger_at, best.chosen, self._rng, kind)
+            self._step(rounds.next_job, walk, until - self.effort)
+
+    def spend_less(self, limit: float, is_over: Callable[[], bool]) -> bool:
+        """The same search just under what the best placement within `limit` spends. True if none can."""
+        goal = self.goal
+        while not is_over() and (point := goal.frontier.within(limit)):
+            lower = goal.just_under(point.spent)
+            if lower >= 0:
+                self.pursue(lower, 0.0, is_over, point.loss + 1)
+            if goal.frontier.loss_within(lower) > point.loss:
+                break
+        return self.bounds.is_thriftiest(limit)
+
+
+def polish(goal: Goal, tick: Callable[[], None]) -> None:
+    """Follow the preference by single steps, as far as `tick` lets it."""
+    if goal.best.chosen is not None:
+        evaluator = Evaluator(goal.problem, goal.best.chosen)
+        try:
+            follow_preference(evaluator, tick)
+        finally:
+            goal.best.offer(evaluator)

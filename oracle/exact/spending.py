@@ -1,97 +1,96 @@
-"""The cost of a placement as a constant plus weighted literals, in a form that a SAT solver can bound.
+"""What a placement spends: money, measurements, or (to have many of them) measurements left out."""
 
-An observable placement has a row of its own for every state. Clause learning cannot count that far, so the
-matching of rows to states is spelled out, and the cheapest matching's cost is taken out of the sum.
-"""
-
+import dataclasses
+import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from ..model.problem import Problem
-from ..types import Floats
-from .sat import Clause, Sat, Terms
+from ..types import Bools, Floats, Ints
+from .matching import matching_terms
+from .region import Region
+
+PREFERENCE_KINDS = {"cheapest": "cost", "fewest": "count", "most": "absence"}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Spending:
-    """A placement costs at most `floor` plus its true `terms`, and for some matching exactly that."""
+    """In whole units, `factor` of which make one of the user's. They are rounded down unless `is_exact`."""
 
-    floor: float
-    terms: Terms
+    kind: str
+    units: Ints  # per row; for a row of a device, those of the device
+    factor: float
+    is_exact: bool
+    is_matched: bool  # observability alone takes some
+    step: int = 1  # every amount is a multiple of it
 
+    def of_rows(self, rows: Ints | slice) -> "Spending":
+        return dataclasses.replace(self, units=self.units[rows])
 
-class Matching:
-    def __init__(self, problem: Problem, sat: Sat) -> None:
-        self._problem, self._sat = problem, sat
-        entries = problem.sensing.matrix.tocoo()
-        self._rows, self._states = entries.row, entries.col
-        self.clauses: list[Clause] = []
+    def whole(self, amount: float) -> int:
+        """The most units that a placement within `amount` has."""
+        return math.floor(min(amount * self.factor, 1e30) * (1 + 1e-14) / self.step + 1e-9) * self.step
 
-    @cached_property
-    def _variables(self) -> tuple[list[int], list[int], list[int]]:
-        """Per entry "the row serves the state"; per row "it serves one" and "it is chosen to no use"."""
-        sat, (height, width) = self._sat, self._problem.sensing.matrix.shape
-        serves, busy, surplus = ([sat.fresh() for _ in range(n)] for n in (len(self._rows), height, height))
-        of_row: list[list[int]] = [[] for _ in range(height)]
-        of_state: list[list[int]] = [[] for _ in range(width)]
-        for entry, row, state in zip(serves, self._rows.tolist(), self._states.tolist(), strict=True):
-            of_row[row].append(entry)
-            of_state[state].append(entry)
-            self.clauses.append([-entry, busy[row]])
-        for row, entries in enumerate(of_row):
-            self.clauses += [
-                [-busy[row], row + 1],
-                [-busy[row], *entries],
-                [-row - 1, busy[row], surplus[row]],
-            ]
-        self.clauses += of_state
-        for entries in of_row + of_state:
-            self.clauses += sat.at_most([(entry, 1) for entry in entries], 1, sat.true, 1)
-        sat.add(self.clauses)
-        return serves, busy, surplus
-
-    def spending(self, costs: Floats) -> Spending:
-        if self._problem.rules == "paper":  # these rules do not ask for full rank
-            return Spending(0.0, list(enumerate(costs.tolist(), start=1)))
-        serves, busy, surplus = self._variables
-        state_price, row_price = self._prices(costs)
-        reduced = costs[self._rows] + row_price[self._rows] - state_price[self._states]
-        literals = [*serves, *(-variable for variable in busy), *surplus]
-        weights = np.concatenate([reduced, row_price, costs]).tolist()
-        terms = [term for term in zip(literals, weights, strict=True) if term[1] > 0]
-        return Spending(float(state_price.sum() - row_price.sum()), terms)
-
-    def _prices(self, costs: Floats) -> tuple[Floats, Floats]:
-        """Duals of the cheapest matching. The state prices are recomputed, so they are exactly feasible."""
-        from scipy.optimize import linprog
-
-        height, width = self._problem.sensing.matrix.shape
-        row_price = np.zeros(height)
-        if np.ptp(costs) > 0:
-            ones, entries = np.ones(len(self._rows)), np.arange(len(self._rows))
-            solved = linprog(
-                costs[self._rows],
-                A_ub=sparse.csr_array((ones, (self._rows, entries)), shape=(height, len(ones))),
-                b_ub=np.ones(height),
-                A_eq=sparse.csr_array((ones, (self._states, entries)), shape=(width, len(ones))),
-                b_eq=np.ones(width),
-            )
-            if solved.status == 0:
-                row_price = np.maximum(-solved.ineqlin.marginals, 0).round()
-        state_price = np.full(width, np.inf)
-        np.minimum.at(state_price, self._states, (costs + row_price)[self._rows])
-        return state_price, row_price
+    def terms(self, region: Region) -> tuple[int, dict[int, int]]:
+        """The least that any placement spends, and what each soft literal adds if it fails."""
+        rows, units = np.arange(1, region.rows + 1), self.units
+        if self.kind == "absence":
+            return 0, dict.fromkeys(rows[(units > 0) & (region.settled <= 0)].tolist(), 1)
+        payers = region.payer if self.kind == "cost" else rows
+        is_open = ~np.isin(payers, payers[region.settled > 0])
+        constant = sum(dict(zip(payers[~is_open].tolist(), units[~is_open].tolist(), strict=True)).values())
+        units = units * (is_open & (region.settled == 0))
+        terms: dict[int, int] = {}
+        floor, rest = 0, units
+        if self.is_matched:
+            members = np.maximum(np.bincount(payers, units > 0)[payers], 1).astype(np.int64)
+            floor, terms = matching_terms(region, units // members, payers)
+            rest = units % members
+        return constant + floor, terms | dict(
+            zip((-payers[rest > 0]).tolist(), rest[rest > 0].tolist(), strict=True)
+        )
 
 
-def whole_costs(costs: Floats) -> tuple[Floats, float, bool]:
-    """Costs as whole numbers (rounded down), the factor that made them so, and whether nothing was lost."""
+def spending(problem: Problem, kind: str) -> Spending:
+    ones, is_full_rank = np.ones(len(problem.row_costs), dtype=np.int64), problem.rules == "default"
+    if kind != "cost":
+        return Spending(kind, ones, 1.0, True, kind == "count" and is_full_rank)
+    devices = problem.purchases
+    units, factor, is_exact = _whole_costs(problem.row_costs)
+    is_free = (units == 0) | (devices.in_use(problem.required_rows) > 0)[devices.of_row]
+    weak = problem.gram.copy().factorise(is_free & problem.available_rows, problem.min_singular_value)
+    is_matched = is_full_rank and len(weak) > 0.1 * problem.sensing.matrix.shape[1]
+    step = int(np.gcd.reduce(units)) or 1
+    halves = 2 if is_matched and len(devices.names) < len(units) else 1  # a device's rows share its cost
+    return Spending(kind, units // step * halves, factor / step * halves, is_exact, is_matched, halves)
+
+
+def spent(problem: Problem, kind: str, chosen: Bools) -> float:
+    """In the user's units."""
+    if kind == "cost":
+        return problem.purchases.cost(chosen)
+    count = np.count_nonzero(chosen)
+    return float(count if kind == "count" else len(chosen) - count)
+
+
+def limits(problem: Problem) -> dict[str, float]:
+    """The most that may be spent, by kind."""
+    found, rows = {}, len(problem.row_costs)
+    if problem.budget is not None:
+        found["cost"] = problem.cost_limit
+    if problem.most < rows:
+        found["count"] = problem.most
+    if problem.least > problem.sensing.matrix.shape[1] or problem.rules == "paper":
+        found["absence"] = rows - problem.least
+    return found
+
+
+def _whole_costs(costs: Floats) -> tuple[Ints, float, bool]:
     for decimals in range(7):
         scaled = costs * 10**decimals
         if np.allclose(scaled, scaled.round(), rtol=1e-14, atol=0):
-            return scaled.round(), 10.0**decimals, True
+            return scaled.round().astype(np.int64), 10.0**decimals, True
         if scaled.max() > 1e9:
             break
-    return np.floor(scaled), 10.0**decimals, False
+    return np.floor(scaled).astype(np.int64), 10.0**decimals, False

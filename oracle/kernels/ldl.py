@@ -9,6 +9,7 @@ import numpy as np
 
 from ..types import Bools, Floats, Ints
 from .jit import kernel
+from .sorting import sort_by
 
 
 class Factor(NamedTuple):
@@ -18,6 +19,39 @@ class Factor(NamedTuple):
     start: Ints  # L, by columns; each begins with its diagonal, which holds D
     state: Ints
     value: Floats
+
+
+@kernel
+def fill_pattern(row_start: Ints, row_state: Ints, states: int) -> tuple[Ints, Ints]:
+    """`start` and `state` of the factor. A row enters at its first state, and a column at its second."""
+    first_row, next_row = np.full(states, -1), np.empty(len(row_start), np.int64)
+    for row in range(len(row_start) - 1):
+        if row_start[row] < row_start[row + 1]:
+            state = row_state[row_start[row]]
+            next_row[row], first_row[state] = first_row[state], row
+    first_child, next_child, seen = np.full(states, -1), np.empty(states, np.int64), np.full(states, -1)
+    start, found, count = np.zeros(states + 1, np.int64), np.empty(8 * states + 8, np.int64), 0
+    for state in range(states):
+        if count + states > len(found):
+            found = np.concatenate((found, found))
+        found[count], seen[state] = state, state
+        count += 1
+        row, child = first_row[state], first_child[state]
+        while row >= 0 or child >= 0:
+            if row >= 0:
+                others, row = row_state[row_start[row] : row_start[row + 1]], next_row[row]
+            else:
+                others, child = found[start[child] + 1 : start[child + 1]], next_child[child]
+            for other in others:
+                if seen[other] != state:
+                    found[count], seen[other] = other, state
+                    count += 1
+        sort_by(found[start[state] : count], found[start[state] : count].astype(np.float64))
+        start[state + 1] = count
+        if count > start[state] + 1:
+            parent = found[start[state] + 1]
+            next_child[state], first_child[parent] = first_child[parent], state
+    return start, found[:count].copy()
 
 
 @kernel

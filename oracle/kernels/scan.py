@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..types import Bools, Floats, Ints
-from .beta import LARGEST_TABLEAU, MARGIN, bound_cell, line_sizes, recall, settled, tableau_size
+from .beta import MARGIN, bound_cell, recall, settled
 from .jit import kernel
 from .layout import Layout, Witnesses
 
@@ -62,38 +62,3 @@ def rescore_arcs(
             undecided[count] = arc
             count += 1
     return undecided[:count]
-
-
-@kernel
-def conflict(
-    layout: Layout, known: Witnesses, cell: int, chosen: Bools, threshold: float, order: Ints, effort: int
-) -> Ints:
-    """Slots of a violated cell, one of which must be toggled for its beta to fall under `threshold`.
-
-    Drops db rows and adds ib rows, taken in `order`, while the cell stays violated. Once LPs have used up
-    `effort`, only the witness is asked. `chosen` is left as it was.
-    """
-    kept, moved = np.empty(len(order), np.int64), np.empty(len(order), np.int64)
-    keeps = moves = 0
-    for slot in order:
-        row = layout.slot_row[slot]
-        if chosen[row] != layout.slot_dependent[slot]:
-            continue
-        chosen[row] = not chosen[row]
-        lower, upper = recall(layout, known, cell, chosen)
-        if effort > 0 and not settled(lower, upper, threshold, threshold):
-            _, independent, dependent = line_sizes(layout, cell, chosen)
-            effort -= min(
-                tableau_size(layout.states[cell], len(independent), len(dependent)), LARGEST_TABLEAU
-            )
-            lower, upper = bound_cell(layout, known, cell, chosen, threshold, threshold)
-        if lower >= threshold + MARGIN:
-            moved[moves] = row
-            moves += 1
-        else:
-            chosen[row] = not chosen[row]
-            kept[keeps] = slot
-            keeps += 1
-    for row in moved[:moves]:
-        chosen[row] = not chosen[row]
-    return kept[:keeps]

@@ -65,13 +65,10 @@ def _touched(pattern: Pattern, lines: Ints, seen: Ints, stamp: int, found: Ints)
 
 
 @kernel
-def split_arc(
+def _split_arc(
     rows: Pattern, columns: Pattern, attacked: Ints, stamp: int, state_work: Ints, row_work: Ints
-) -> tuple[Ints, Ints, Ints]:
-    """The arc's boundary states cell by cell, where each cell ends, and a hash of each cell.
-
-    `stamp` must be new. The work arrays hold four rows per state and two per measurement.
-    """
+) -> tuple[Ints, Ints]:
+    """The arc's boundary states cell by cell, and where each cell ends. Marks its db rows with −`stamp`."""
     inside, parent, following = state_work[0], state_work[1], state_work[2]
     for state in attacked:
         inside[state] = stamp
@@ -84,22 +81,62 @@ def split_arc(
     count = len(touching)
     for row in _touched(columns, boundary, row_work[0], stamp, row_work[1][count:]):
         _link(rows, row, inside, stamp, parent)
-    ordered, ends = _grouped(boundary, parent, following)
-
-    # A cell is its states and which of their rows are dependent.
     for row in touching:
         row_work[0][row] = -stamp
-    hashes = np.zeros((len(ends), 2), np.int64)
-    cell = 0
-    for place in range(len(ordered)):
-        cell += place == ends[cell]
-        for entry in range(columns[0][ordered[place]], columns[0][ordered[place] + 1]):
-            mixed = 2 * entry + (row_work[0][columns[1][entry]] == -stamp) + 1
+    return _grouped(boundary, parent, following)
+
+
+@kernel
+def _cell_hash(columns: Pattern, states: Ints, marks: Ints, stamp: int) -> tuple[int, int]:
+    """A cell is its states and which of their rows are dependent."""
+    halves = np.zeros(2, np.int64)
+    for state in states:
+        for entry in range(columns[0][state], columns[0][state + 1]):
+            mixed = 2 * entry + (marks[columns[1][entry]] == -stamp) + 1
             for half in range(2):
                 mixed = (mixed ^ (mixed >> 31)) * 0x2545F4914F6CDD1D
                 mixed = (mixed ^ (mixed >> 29)) * 0x5851F42D4C957F2D
-                hashes[cell, half] += mixed ^ (mixed >> 32)
-    return ordered, ends, hashes
+                halves[half] += mixed ^ (mixed >> 32)
+    return halves[0], halves[1]
+
+
+@kernel
+def split_arcs(
+    rows: Pattern, columns: Pattern, attacked: Ints, pair_states: int, most_entries: int
+) -> tuple[Ints, Ints, Ints, Ints, Ints]:
+    """Per distinct cell its states and its first arc, and per arc its cells; cut short past `most_entries`.
+
+    States from `pair_states` on come in twos, and each two within a larger cell make one more cell.
+    """
+    state_work = np.zeros((4, len(columns[0]) - 1), np.int64)
+    row_work = np.zeros((2, len(rows[0]) - 1), np.int64)
+    numbers = {(0, 0): -1}
+    state_start, cell_states, owners, link_start, links = [0], [0], [0], [0], [0]
+    for arc in range(len(attacked)):
+        states, ends = _split_arc(rows, columns, attacked[arc], arc + 1, state_work, row_work)
+        first = 0
+        for last in ends:
+            spans = [(first, last)]
+            for place in range(first, last if last - first > 2 else first):
+                if states[place] >= pair_states and (states[place] - pair_states) % 2 == 0:
+                    spans.append((place, -1))
+            for start, end in spans:
+                group = states[start:end] if end >= 0 else np.arange(states[start], states[start] + 2)
+                key = _cell_hash(columns, group, row_work[0], arc + 1)
+                if key not in numbers:
+                    numbers[key] = len(owners) - 1
+                    owners.append(arc)
+                    for state in group:
+                        cell_states.append(state)
+                        most_entries -= columns[0][state + 1] - columns[0][state]
+                    state_start.append(len(cell_states) - 1)
+                links.append(numbers[key])
+            first = last
+        if most_entries < 0:
+            break
+        link_start.append(len(links) - 1)
+    cells = np.array(state_start), np.array(cell_states)[1:], np.array(owners)[1:]
+    return cells[0], cells[1], cells[2], np.array(link_start), np.array(links)[1:]
 
 
 @kernel

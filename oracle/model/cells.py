@@ -6,16 +6,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..errors import ProblemError
 from ..kernels.layout import Layout
-from ..kernels.split import fill_cells, split_arc
+from ..kernels.split import fill_cells, split_arcs
 from ..types import Bools, Floats, Ints
-from .partition import attacked_states
+from .limits import MAX_ENTRIES, check_size, too_dense
 from .sensing import Sensing
-
-MAX_DEGREE = 500
-MAX_ENTRIES = 60_000_000
-MAX_WHOLE_GRID_BUSES = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,20 +28,43 @@ class Links:
     def __getitem__(self, source: int) -> Ints:
         return self.targets[self.start[source] : self.start[source + 1]]
 
+    def of_all(self, sources: Ints) -> Ints:
+        """The targets of any of `sources`, each once and in order."""
+        return distinct(self.targets[runs(self.start, sources)[0]])
+
+
+def runs(start: Ints, owners: Ints) -> tuple[Ints, Ints]:
+    """The places from `start[owner]` to `start[owner + 1]` for all `owners`, and a new `start` for those."""
+    sizes = start[owners + 1] - start[owners]
+    packed = np.zeros(len(owners) + 1, dtype=np.int64)
+    np.cumsum(sizes, out=packed[1:])
+    return np.repeat(start[owners] - packed[:-1], sizes) + np.arange(packed[-1]), packed
+
+
+def distinct(values: Ints) -> Ints:
+    """`np.unique`, several times as fast on short arrays."""
+    values = np.sort(values)
+    return values[np.concatenate([[True], values[1:] != values[:-1]])] if len(values) else values
+
 
 @dataclass(frozen=True, eq=False)
 class Cells:
     layout: Layout
-    arc_cells: sparse.csr_array  # 1 where the arc has the cell
-    cell_rows: sparse.csr_array
-    local: int  # the cells after these are those of the whole-grid certificate
+    of_arc: Links
+    rows: int
+    pair_state: Ints  # per cell that holds just the two states of a pair, the first of those; else −1
 
     def __len__(self) -> int:
         return len(self.layout.states)
 
     @cached_property
-    def of_arc(self) -> Links:
-        return Links.of(self.arc_cells)
+    def arc_cells(self) -> sparse.csr_array:
+        """1 where the arc has the cell."""
+        return _incidence(self.of_arc.start, self.of_arc.targets, len(self))
+
+    @cached_property
+    def cell_rows(self) -> sparse.csr_array:
+        return _incidence(self.layout.slot_start, self.layout.slot_row, self.rows)
 
     @cached_property
     def of_row(self) -> Links:
@@ -71,6 +89,29 @@ class Cells:
         largest = np.maximum.reduceat(np.append(values[self.of_arc.targets], 0.0), start[:-1])
         return np.where(start[1:] > start[:-1], largest, 0.0)
 
+    def part(self, cells: Ints, row_numbers: Ints) -> Layout:
+        """The layout of some cells alone, with their rows numbered anew."""
+        whole = self.layout
+        slots, slot_start = runs(whole.slot_start, cells)
+        lines, line_start = runs(whole.line_start, cells)
+        entries, entry_start = runs(whole.entry_start, lines)
+        blocks, block_start = runs(whole.block_start, cells)
+        line_shift = np.repeat(line_start[:-1] - whole.line_start[cells], np.diff(slot_start))
+        return Layout(
+            slot_start,
+            row_numbers[whole.slot_row[slots]],
+            whole.slot_line[slots] + line_shift,
+            whole.slot_size[slots],
+            whole.slot_dependent[slots],
+            line_start,
+            entry_start,
+            whole.entry_state[entries],
+            whole.entry_value[entries],
+            block_start,
+            whole.block_end[blocks],
+            whole.states[cells],
+        )
+
     def blocks(self, cell: int, chosen: Bools) -> tuple[Floats, Floats]:
         """The cell's part of R and S."""
         layout, slots = self.layout, self.slots(cell)
@@ -84,78 +125,56 @@ class Cells:
         return dense[:, ~layout.slot_dependent[slots]], dense[:, layout.slot_dependent[slots]]
 
 
-def check_size(sensing: Sensing, whole_grid: bool = False) -> None:
-    grid = sensing.grid
-    degree = np.bincount(grid.ends.ravel())
-    if degree.max() > MAX_DEGREE:
-        raise ProblemError(
-            f"bus {grid.buses[degree.argmax()]} has {degree.max()} branches, and the limit is {MAX_DEGREE}: "
-            "merge parallel branches or split the bus"
-        )
-    if whole_grid and len(grid.buses) > MAX_WHOLE_GRID_BUSES:
-        raise ProblemError(
-            f"the whole-grid certificate is optimised up to {MAX_WHOLE_GRID_BUSES} buses, and "
-            f"{grid.name} has {len(grid.buses)}: solve without it, and read `certified` in the audit"
-        )
+def _incidence(start: Ints, targets: Ints, width: int) -> sparse.csr_array:
+    ones = np.ones(len(targets), dtype=np.int32)
+    return sparse.csr_array((ones, targets.copy(), start.copy()), shape=(len(start) - 1, width))
 
 
-def build_cells(sensing: Sensing, whole_grid: bool = False) -> Cells:
-    """With `whole_grid`, each arc gets one more cell that holds every unattacked state."""
-    check_size(sensing, whole_grid)
+def pattern(matrix: sparse.csr_array | sparse.csc_array) -> tuple[Ints, Ints]:
+    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
+
+
+def attacked_table(sensing: Sensing) -> Ints:
+    """Per arc its three attacked states; a pair's state stands in for a magnitude that does not exist."""
+    real, magnitude = np.repeat(sensing.pair_state, 2), sensing.magnitude_state[sensing.grid.arcs[:, 0]]
+    return np.where(
+        magnitude[:, None] >= 0, np.stack([magnitude, real, real + 1], 1), np.stack([real, real + 1, real], 1)
+    )
+
+
+def build_cells(sensing: Sensing, *, pairs: bool = False, whole_grid: bool = False) -> Cells:
+    """Every arc's cells.
+
+    With `pairs`, each pair of buses in a larger cell makes one more cell. It holds if the larger does, and
+    many arcs share it. With `whole_grid`, each arc gets one more cell that holds every unattacked state.
+    """
+    check_size(sensing.grid)
     grid, (height, width) = sensing.grid, sensing.matrix.shape
-    rows, columns = (
-        (matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64))
-        for matrix in (sensing.matrix, sensing.columns)
-    )
-    state_work, row_work = np.zeros((4, width), dtype=np.int64), np.zeros((2, height), dtype=np.int64)
-    column_entries = np.diff(columns[0])
-    numbers: dict[object, int] = {}
-    groups: list[Ints] = []
-    owners, links = [], []
-    attacked = [np.resize(attacked_states(sensing, arc), 3) for arc in range(len(grid.arcs))]
-    room = 0
-
-    def link(arc: int, key: object, states: Ints) -> None:
-        nonlocal room
-        if key not in numbers:
-            numbers[key] = len(groups)
-            groups.append(states.copy())
-            owners.append(arc)
-            room += int(column_entries[states].sum())
-            if room > MAX_ENTRIES:
-                raise ProblemError(f"{grid.name} is too densely meshed: solve or audit it in parts")
-        links.append(numbers[key])
-
-    starts = [0]
-    for arc, own in enumerate(attacked):
-        states, ends, hashes = split_arc(rows, columns, own, arc + 1, state_work, row_work)
-        for first, last, key in zip([0, *ends.tolist()], ends.tolist(), hashes.tolist(), strict=False):
-            link(arc, tuple(key), states[first:last])
-        starts.append(len(links))
-    local = len(groups)
+    rows, columns, attacked = pattern(sensing.matrix), pattern(sensing.columns), attacked_table(sensing)
+    first_pair = int(sensing.pair_state[0]) if pairs else width
+    start, states, owners, link_start, links = split_arcs(rows, columns, attacked, first_pair, MAX_ENTRIES)
+    if len(link_start) <= len(attacked):
+        raise too_dense(grid)
+    hubs = sensing.magnitude_state[grid.arcs[owners, 1]]
+    of_arc = _incidence(link_start, links, len(owners))
     if whole_grid:
-        for arc, own in enumerate(attacked):
-            link(arc, arc, np.setdiff1d(np.arange(width), own))
+        others = [np.setdiff1d(np.arange(width), own) for own in attacked]
+        start = np.concatenate([start, start[-1] + np.cumsum([len(each) for each in others])])
+        states, owners = np.concatenate([states, *others]), np.concatenate([owners, np.arange(len(others))])
+        hubs = np.concatenate([hubs, np.full(len(others), -1)])
+        of_arc = sparse.hstack([of_arc, sparse.eye_array(len(others))])
+    layout = lay_out(sensing.matrix, columns, Links(start, states), attacked[owners], hubs)
+    low, high = np.sort([states[start[:-1]], states[start[1:] - 1]], axis=0)
+    is_pair = (layout.states == 2) & (high == low + 1) & np.isin(low, sensing.pair_state)
+    return Cells(layout, Links.of(of_arc), height, np.where(is_pair, low, -1))
 
-    sizes = np.array([len(group) for group in groups], dtype=np.int64)
+
+def lay_out(
+    matrix: sparse.csr_array, columns: tuple[Ints, Ints], states: Links, attacked: Ints, hubs: Ints
+) -> Layout:
+    """Cells from their states, their arcs' attacked states and their hubs."""
+    room = int((columns[0][states.targets + 1] - columns[0][states.targets]).sum())
     slots, lines, blocks = fill_cells(
-        rows,
-        sensing.matrix.data,
-        columns,
-        np.concatenate([[0], np.cumsum(sizes)]),
-        np.concatenate([np.zeros(0, dtype=np.int64), *groups]),
-        np.array(attacked)[owners],
-        np.where(np.arange(len(groups)) < local, sensing.magnitude_state[grid.arcs[owners, 1]], -1),
-        room,
+        pattern(matrix), matrix.data, columns, states.start, states.targets, attacked, hubs, room
     )
-    layout = Layout(*slots, *lines, *blocks, sizes)  # type: ignore[call-arg]
-    link_arcs = np.concatenate([np.repeat(np.arange(len(attacked)), np.diff(starts)), owners[local:]])
-    arc_cells = sparse.csr_array(
-        (np.ones(len(links), dtype=np.int32), (link_arcs.astype(int), links)),
-        shape=(len(attacked), len(groups)),
-    )
-    cell_rows = sparse.csr_array(
-        (np.ones(len(layout.slot_row), dtype=np.int32), layout.slot_row.copy(), layout.slot_start.copy()),
-        shape=(len(groups), height),
-    )
-    return Cells(layout, arc_cells, cell_rows, local)
+    return Layout(*slots, *lines, *blocks, np.diff(states.start))  # type: ignore[call-arg]

@@ -28,28 +28,18 @@ def _symmetric_lu(matrix: sparse.sparray) -> "sparse.linalg.SuperLU":
 class Gram:
     """AᵀA − σ²I over the chosen rows. It is positive definite when their singular values exceed σ."""
 
-    def __init__(self, matrix: sparse.csr_array) -> None:
+    def __init__(self, matrix: sparse.csr_array, is_ordered: bool = False) -> None:
+        """With `is_ordered`, the states are in elimination order already, and sorted within each row."""
         states = matrix.shape[1]
-        pattern = abs(matrix).T @ abs(matrix) + sparse.eye_array(states)
-        self.order = np.argsort(_symmetric_lu(pattern).perm_c)
-        upper = sparse.triu(pattern.tocsr()[self.order][:, self.order], format="csr")
-        columns: list[Ints] = []
-        inherited: list[list[Ints]] = [[] for _ in range(states)]
-        for state in range(states):
-            own = upper.indices[upper.indptr[state] : upper.indptr[state + 1]]
-            columns.append(np.unique(np.concatenate([own, *inherited[state]])).astype(np.int64))
-            if len(columns[-1]) > 1:
-                inherited[columns[-1][1]].append(columns[-1][1:])
-        rows = matrix[:, self.order].sorted_indices()
-        start = np.cumsum([0, *map(len, columns)])
-        self.factor = ldl.Factor(
-            rows.indptr.astype(np.int64),
-            rows.indices.astype(np.int64),
-            rows.data,
-            start,
-            np.concatenate(columns),
-            np.zeros(start[-1]),
-        )
+        self.order = np.arange(states)
+        if not is_ordered:
+            self.order = np.argsort(
+                _symmetric_lu(abs(matrix).T @ abs(matrix) + sparse.eye_array(states)).perm_c
+            )
+            matrix = matrix[:, self.order].sorted_indices()
+        rows = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
+        start, state = ldl.fill_pattern(*rows, states)
+        self.factor = ldl.Factor(*rows, matrix.data, start, state, np.zeros(start[-1]))
 
     def copy(self) -> "Gram":
         """Share the pattern, but not the values."""

@@ -13,6 +13,7 @@ import numpy as np
 from ..errors import ProblemError
 from ..network.grid import Grid
 from ..types import Bools, Floats
+from .limits import check_size
 from .purchases import Purchases, purchases
 from .sensing import Sensing, sensing_matrix
 
@@ -110,7 +111,7 @@ class Problem:
         vars(twin).update({each.name: getattr(self, each.name) for each in fields(self)} | changes)
         if unknown := changes.keys() - {each.name for each in fields(self)}:
             raise ProblemError(f"a Problem has no argument {min(unknown)!r}")
-        if changes.keys().isdisjoint(("grid", "pmu", "certificate")):
+        if changes.keys().isdisjoint(("grid", "pmu")):
             vars(twin).update({name: vars(self)[name] for name in _STRUCTURE if name in vars(self)})
         twin.__post_init__()
         return twin
@@ -123,14 +124,13 @@ class Problem:
     def cells(self) -> "Cells":
         from .cells import build_cells
 
-        return build_cells(self.sensing, whole_grid=self.certificate == "whole-grid")
+        return build_cells(self.sensing)
 
     @cached_property
     def gram(self) -> "Gram":
-        from .cells import check_size
         from .observability import Gram
 
-        check_size(self.sensing)
+        check_size(self.grid)
         return Gram(self.sensing.matrix)
 
     @cached_property

@@ -33,14 +33,22 @@ class Incumbent:
             self.keep(Placement.of(self.problem.sensing, chosen))
             self._kept, self._keep_at = chosen, time.monotonic() + KEEP_SECONDS
 
-    def check_time(self) -> None:
-        if time.monotonic() > self.deadline:
+    def check_time(self, reserve: float = 0.0) -> None:
+        if time.monotonic() > self.deadline - reserve:
             raise TimeoutError
 
     @property
     def proven(self) -> bool:
         slack = WORST_TOLERANCE * self.least_loss if self.problem.objective == "worst" else 0.0
         return self.preference < math.inf and self.loss <= self.least_loss + slack + 1e-9
+
+    def show(self, watch: Callable[[float, float], None]) -> None:
+        """Pass on the best score (NaN for none) and the bound."""
+        self.hand_over()
+        watch(
+            math.nan if self.preference == math.inf else self.as_score(self.loss),
+            self.as_score(self.least_loss),
+        )
 
     def as_score(self, loss: float) -> float:
         if self.problem.objective == "worst":

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..evaluation.evaluator import Evaluator
 from ..evaluation.repair import secure
+from .starts import full_placement
 
 Tick = Callable[[], None]  # called between moves; it may raise to stop the search
 HOT, COLD = 0.25, 0.08  # in arcs of average weight
@@ -92,6 +93,13 @@ def fit_limits(evaluator: Evaluator, tick: Tick, *, spare_arcs: bool = True) -> 
                 _try_toggles(evaluator, [row], math.inf, pays=False)
 
 
+def strip(evaluator: Evaluator, tick: Tick) -> None:
+    """Give up every device that the rules can spare, the dearest first. Nearly the cheapest set is left."""
+    for rows in _dearest_first(evaluator, by_device=True):
+        tick()
+        _try_toggles(evaluator, rows, math.inf)
+
+
 def use_what_is_paid(evaluator: Evaluator, tick: Tick = _no_tick) -> None:
     """Add every measurement that costs neither money nor an arc."""
     _toggle_harmless(evaluator, ([row] for row in _unused_and_free(evaluator)), tick)
@@ -102,10 +110,21 @@ def drop_needless_devices(evaluator: Evaluator, tick: Tick = _no_tick) -> bool:
     return _toggle_harmless(evaluator, _dearest_first(evaluator, by_device=True), tick)
 
 
+def _idle_rows(evaluator: Evaluator) -> np.ndarray:
+    """Available rows that no robust arc depends on. Under the default rules, all can be added at once."""
+    problem, cells = evaluator.problem, evaluator.problem.cells
+    idle = problem.available_rows & (problem.objective == "violations")
+    is_needed = np.repeat(evaluator.robust_arcs @ cells.arc_cells > 0, np.diff(cells.layout.slot_start))
+    idle[cells.layout.slot_row[is_needed & cells.layout.slot_dependent]] = False
+    return idle & full_placement(problem)
+
+
 def follow_preference(evaluator: Evaluator, tick: Tick) -> None:
     """Add, or give up, every measurement that can be without raising the loss."""
     problem = evaluator.problem
     if problem.prefer == "most":
+        if problem.rules == "default" and not problem.has_limits:
+            evaluator.reset(evaluator.chosen | _idle_rows(evaluator))
         absent = np.flatnonzero(~evaluator.chosen)
         _toggle_harmless(evaluator, absent[np.argsort(problem.row_costs[absent]), None].tolist(), tick)
     else:

@@ -2,7 +2,6 @@
 
 import _thread
 import dataclasses
-import functools
 import itertools
 import math
 
@@ -10,10 +9,7 @@ import numpy as np
 import pytest
 
 from gridplace import oracle
-from gridplace.oracle.exact.neighbourhoods import improvements
-from gridplace.oracle.exact.sat import Sat
-from gridplace.oracle.model import measures
-from gridplace.oracle.network.grid import pi_admittances, plain_grid
+from gridplace.oracle.exact.sat import Allowance, Sat
 
 
 @pytest.mark.parametrize(
@@ -44,84 +40,6 @@ def test_published_optima(case, name, paper, default, worst):
         assert (result.status, result.worst) == ("optimal", pytest.approx(worst, abs=1e-5))
 
 
-class BruteForce:
-    """Every placement that keeps the first `fixed` rows, scored by the plain LP and a dense SVD."""
-
-    def __init__(self, grid, fixed):
-        self.grid, self.sensing = grid, oracle.sensing_matrix(grid)
-        self.required = self.sensing.ids[:fixed]
-        free = itertools.product([False, True], repeat=len(self.sensing.ids) - fixed)
-        self.chosen = np.array([(True,) * fixed + flags for flags in free])
-        matrix = self.sensing.matrix.toarray()
-        self.sigma = np.linalg.svd(matrix * self.chosen[:, :, None], compute_uv=False)[:, -1]
-        self.covers = (self.chosen @ (matrix != 0)).all(axis=1) & (self.chosen.sum(axis=1) >= matrix.shape[1])
-        self.beta = np.full((len(self.chosen), len(grid.arcs)), np.inf)
-        for arc in range(len(grid.arcs)):
-            parts = oracle.partition(self.sensing, arc)
-            r, s = parts.blocks()
-            beta = functools.cache(lambda ib, db, r=r, s=s: measures.beta(r[:, list(ib)], s[:, list(db)]))
-            for at in np.flatnonzero(self.covers):
-                self.beta[at, arc] = beta(
-                    *(tuple(self.chosen[at, rows]) for rows in (parts.independent, parts.dependent))
-                )
-
-    def best(self, problem):
-        """The best score and, among its placements, the best count or cost; None if infeasible."""
-        count, cost = self.chosen.sum(axis=1), self.chosen @ problem.row_costs
-        is_paper = problem.rules == "paper"
-        keeps = self.covers & (
-            np.isfinite(self.beta).all(axis=1) if is_paper else self.sigma >= problem.min_singular_value
-        )
-        keeps &= (count >= (problem.min_measurements or 0)) & (count <= (problem.max_measurements or np.inf))
-        keeps &= (cost <= (problem.budget or np.inf) + 1e-9) & ~self.chosen[
-            :, self.sensing.mask(problem.forbidden)
-        ].any(axis=1)
-        if not keeps.any():
-            return None
-        gain = (
-            -self.beta.max(axis=1)
-            if problem.objective == "worst"
-            else (self.beta < 1 - 1e-6) @ problem.arc_weights
-        )
-        optima = keeps & (gain >= gain[keeps].max() - 1e-7)
-        second = {"most": count[optima].max(), "fewest": count[optima].min(), "cheapest": cost[optima].min()}
-        return abs(gain[keeps].max()), second[problem.prefer]
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_random_requests_agree_with_brute_force(random_grid, seed):
-    twins = plain_grid("twins", [(0, 1), (0, 1), (1, 2)], pi_admittances([2 - 9j, 2 - 9j, 3 - 5j], 0.2))
-    truth = BruteForce(twins, 8) if seed == 4 else BruteForce(random_grid(seed, 3), 1)
-    ids, rng, statuses = truth.sensing.ids, np.random.default_rng(seed), set()
-    for _ in range(40):
-        costs = rng.integers(0, 500, len(ids)) / 100
-        options = {
-            "min_measurements": int(rng.integers(7, len(ids))),
-            "max_measurements": int(rng.integers(7, len(ids))),
-            "min_singular_value": 0.4,
-            "forbidden": rng.choice(ids[len(truth.required) :], 2).tolist(),
-            "budget": round(costs.sum() * rng.uniform(0.4, 0.8), 2),
-        }
-        options = {name: value for name, value in options.items() if rng.random() < 0.3}
-        if rng.random() < 0.7:
-            options["costs"] = dict(zip(ids, costs, strict=True))
-        if rng.random() < 0.3:
-            options["objective"] = "worst"
-        elif rng.random() < 0.5:
-            options["weights"] = {arc: rng.integers(0, 40) / 8 for arc in truth.grid.arc_ids}
-        rules, prefer = rng.choice(["default", "paper"]), rng.choice(["most", "fewest", "cheapest"])
-        problem = oracle.Problem(truth.grid, rules=rules, prefer=prefer, required=truth.required, **options)
-        result, expected = oracle.solve(problem), truth.best(problem)
-        statuses.add(result.status)
-        if expected is None:
-            assert (result.status, result.placement, bool(result.reason)) == ("infeasible", None, True)
-        else:
-            second = result.cost if prefer == "cheapest" else len(result.measurements)
-            assert (result.status, result.preference_proven) == ("optimal", True)
-            assert (result.score, second) == pytest.approx(expected, rel=3e-6)
-    assert statuses == {"optimal", "infeasible"}
-
-
 def test_dual_inequalities_change_no_optimum(random_grid, monkeypatch):
     problems = [
         oracle.Problem(random_grid(seed, 6, 6), rules=rules)
@@ -137,7 +55,7 @@ def test_dual_inequalities_change_no_optimum(random_grid, monkeypatch):
 
 @pytest.mark.parametrize("steps", [4, 1000])
 def test_linear_constraints_never_exclude_too_much(steps):
-    weights, sat = [7, 3, 3, 12, 5, 1], Sat(6, lambda: None)
+    weights, sat = [7, 3, 3, 12, 5, 1], Sat(6, Allowance(math.inf, math.inf))
     sat.add(sat.at_most(list(enumerate(weights, start=1)), 14, sat.true, steps))
     for flags in itertools.product([0, 1], repeat=6):
         admitted = sat.solve([(at + 1) * (2 * flag - 1) for at, flag in enumerate(flags)])
@@ -167,7 +85,7 @@ def test_a_time_limit_returns_a_feasible_placement_and_a_true_bound(case):
 
 
 def test_ctrl_c_keeps_the_best_placement(case):
-    problem = oracle.Problem(case("case118"), rules="paper", max_measurements=600)  # far too hard to finish
+    problem = oracle.Problem(case("case118"), max_measurements=480, weights={"1->2": 1.001})  # takes long
     seen = []
 
     def press_ctrl_c(score, bound):
@@ -187,36 +105,6 @@ def test_the_start_is_never_lost(case, placements):
 
 def test_equal_requests_give_equal_placements(case):
     assert len({oracle.solve(oracle.Problem(case("case30"))).measurements for _ in range(3)}) == 1
-
-
-@pytest.mark.parametrize("options", [{}, {"rules": "paper"}, {"min_measurements": 450, "pmu": "flat"}])
-def test_neighbourhood_search_only_improves(case, options):
-    problem = oracle.Problem(case("case57"), **options)
-    found = [
-        oracle.Evaluator(problem, chosen)
-        for chosen in itertools.islice(improvements(problem, problem.available_rows, 0), 2)
-    ]
-    assert all(evaluator.feasible for evaluator in found)
-    assert oracle.Evaluator(problem).robust < found[0].robust <= found[1].robust
-
-
-def test_the_second_process_sends_better_placements(case, monkeypatch):
-    import time
-
-    from gridplace.oracle.exact.sidecar import Sidecar
-    from gridplace.oracle.search.incumbent import Incumbent
-
-    monkeypatch.setattr("gridplace.oracle.exact.sidecar.START_AFTER", -1)
-    problem = oracle.Problem(case("case57"))
-    sidecar, chosen = Sidecar(Incumbent(problem), 0), None
-    try:
-        for _ in range(1200):
-            if (chosen := sidecar.news()) is not None:
-                break
-            time.sleep(0.1)
-    finally:
-        sidecar.close()
-    assert oracle.Evaluator(problem, chosen).robust > oracle.Evaluator(problem).robust
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,102 @@
+"""What a search minimises, in whole numbers, and the record of the placements that it has found."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from ..evaluation.evaluator import Evaluator
+from ..model.problem import WEIGHT_STEP, Problem
+from ..search.incumbent import Incumbent
+from ..types import Bools, Ints
+from .frontier import Frontier
+from .jobs import Aim
+from .pricing import near, scale_for
+from .spending import Spending, limits, spending, spent
+
+_LIFTED = {"cost": "budget", "count": "max_measurements", "absence": "min_measurements"}
+
+
+class Goal:
+    """One of the problem's limits, `kind`, is priced. The `relaxed` problem lacks only that one."""
+
+    def __init__(self, best: Incumbent) -> None:
+        self.best, self.problem, problem = best, best.problem, best.problem
+        steps = np.rint(problem.arc_weights / WEIGHT_STEP).astype(np.int64)
+        self.unit = (int(np.gcd.reduce(steps)) or 1) * WEIGHT_STEP
+        self.weights = steps // round(self.unit / WEIGHT_STEP)
+        self.total = int(self.weights.sum())
+        self.limits = limits(problem)
+        kinds = [kind for kind in self.limits if getattr(problem, _LIFTED[kind]) is not None]
+        if kinds[:2] == ["cost", "count"] and self.limits["cost"] > 2 * problem.purchases.costs.sum():
+            del kinds[0]  # a budget in name only
+        self.kind = kinds[0] if kinds and problem.objective == "violations" else None
+        self.limit = self.limits[self.kind] if self.kind else 0.0
+        self.relaxed = problem.but(**{_LIFTED[self.kind]: None}) if self.kind else problem
+        self.frontier = Frontier()
+        self._spendings: dict[str, Spending] = {}
+        self._evaluator = self.evaluator(None)
+
+    def spending(self, kind: str) -> Spending:
+        if kind not in self._spendings:
+            self._spendings[kind] = spending(self.problem, kind)
+        return self._spendings[kind]
+
+    @property
+    def mean_weight(self) -> float:
+        return self.total / max(int(np.count_nonzero(self.weights)), 1) or 1.0
+
+    @property
+    def mean_purchase(self) -> float:
+        """In units."""
+        units = self.spending(self.kind).units if self.kind else np.zeros(0)
+        return float(units[units > 0].mean()) if units.any() else 1.0
+
+    @property
+    def first_price(self) -> Fraction:
+        """One average arc for one average purchase. Low prices are hard where observability is dear."""
+        if not self.kind:
+            return Fraction(0)
+        return near(
+            self.mean_weight / self.mean_purchase * (2.5 if self.spending(self.kind).is_matched else 1), 0.3
+        )
+
+    def aim(self, price: Fraction, arcs: Ints | slice = slice(None), rows: Ints | slice = slice(None)) -> Aim:
+        scale = scale_for(price, self.mean_weight)
+        priced = self.spending(self.kind).of_rows(rows) if self.kind and price else None
+        return Aim(scale * self.weights[arcs], priced, scale * price)
+
+    def evaluator(self, chosen: Bools | None) -> Evaluator:
+        evaluator = Evaluator(self.relaxed, chosen)
+        evaluator.give_up_at(self.best.deadline)
+        return evaluator
+
+    def measure(self, evaluator: Evaluator) -> tuple[int, float]:
+        """The loss, and what is spent of the priced kind."""
+        amount = spent(self.problem, self.kind, evaluator.chosen) if self.kind else 0.0
+        return round(evaluator.loss / self.unit) if self.total else 0, amount
+
+    def note(self, evaluator: Evaluator) -> None:
+        """Keep the placement of an evaluator of the relaxed problem wherever it is the best."""
+        if not evaluator.feasible:
+            return
+        if not self.kind or spent(self.problem, self.kind, evaluator.chosen) <= self.limit:
+            self.best.offer(evaluator)
+        if self.problem.objective == "violations":
+            loss, amount = self.measure(evaluator)
+            self.frontier.add(amount, loss, evaluator.chosen)
+
+    def note_rows(self, chosen: Bools) -> None:
+        self._evaluator.reset(chosen)
+        self.note(self._evaluator)
+
+    def limited_to(self, limit: float) -> Problem:
+        assert self.kind
+        amounts = {"cost": limit, "count": int(limit), "absence": len(self.problem.row_costs) - int(limit)}
+        return self.problem.but(**{_LIFTED[self.kind]: amounts[self.kind]})
+
+    def just_under(self, amount: float) -> float:
+        return amount - 0.5 / self.spending(self.kind or "cost").factor
+
+    def is_within(self, gap: float, loss: float, least_loss: float) -> bool:
+        return loss < math.inf and loss - least_loss <= gap * (self.total - least_loss)

@@ -1,0 +1,53 @@
+"""Good placements at once, before any proof."""
+
+import contextlib
+import time
+
+import numpy as np
+
+from ..evaluation.evaluator import Evaluator
+from ..search.local import fit_limits, secure_in_turn, strip
+from ..search.starts import full_placement, oriented_placement
+from ..types import Bools
+from .goal import Goal
+
+GREEDY_SECONDS = 2.0
+GREEDY_FROM_ARCS = 300  # on smaller grids the search itself is as quick
+
+
+def open_with(goal: Goal, start: Bools | None) -> None:
+    """`start`, what costs nothing, the topology's placement, all candidates; then secure arc after arc."""
+    problem, best = goal.problem, goal.best
+    full, oriented = full_placement(problem), oriented_placement(problem)
+    if start is not None:
+        goal.note_rows((start | problem.required_rows) & problem.available_rows)
+    if problem.budget is not None or problem.prefer == "cheapest":
+        paid = (problem.purchases.in_use(problem.required_rows) > 0)[problem.purchases.of_row]
+        goal.note_rows(full & (paid | (problem.row_costs == 0)))
+    is_free_enough = best.chosen is not None and start is None
+    goal.note_rows(oriented)
+    evaluator = Evaluator(problem)
+    evaluator.give_up_at(best.deadline)
+    if not is_free_enough and (
+        problem.budget is not None or (problem.prefer == "cheapest" and not goal.total)
+    ):
+        evaluator.reset(full)
+        strip(evaluator, best.check_time)
+        goal.note_rows(evaluator.chosen)
+    for chosen in (oriented, full):
+        if best.chosen is None:
+            evaluator.reset(chosen)
+            fit_limits(evaluator, best.check_time, spare_arcs=False)
+            goal.note_rows(evaluator.chosen)
+    is_plain = problem.objective == "violations" and problem.certificate == "local"
+    if best.chosen is not None and is_plain and np.count_nonzero(goal.weights) >= GREEDY_FROM_ARCS:
+        give_up = time.monotonic() + GREEDY_SECONDS
+
+        def tick() -> None:
+            if time.monotonic() > min(give_up, best.deadline):
+                raise TimeoutError
+
+        evaluator.reset(best.chosen)
+        with contextlib.suppress(TimeoutError):
+            secure_in_turn(evaluator, tick)
+        goal.note_rows(evaluator.chosen)

@@ -1,0 +1,136 @@
+"""The exact method against every placement of small grids."""
+
+import functools
+import itertools
+
+import numpy as np
+import pytest
+
+from gridplace import oracle
+from gridplace.oracle.model import measures
+from gridplace.oracle.network.grid import pi_admittances, plain_grid
+
+
+class BruteForce:
+    """Every placement that keeps the first `fixed` rows, scored by the plain LP and a dense SVD."""
+
+    def __init__(self, grid, fixed):
+        self.grid, self.sensing = grid, oracle.sensing_matrix(grid)
+        self.required = self.sensing.ids[:fixed]
+        free = itertools.product([False, True], repeat=len(self.sensing.ids) - fixed)
+        self.chosen = np.array([(True,) * fixed + flags for flags in free])
+        matrix = self.sensing.matrix.toarray()
+        left, singular, _ = np.linalg.svd(matrix * self.chosen[:, :, None], full_matrices=False)
+        self.sigma = singular[:, -1]
+        leverage = (left**2 * (singular > 1e-10)[:, None, :]).sum(axis=2)
+        self.redundant = (leverage < 1 - 1e-9).all(axis=1)
+        self.covers = (self.chosen @ (matrix != 0)).all(axis=1) & (self.chosen.sum(axis=1) >= matrix.shape[1])
+        self.beta = np.full((len(self.chosen), len(grid.arcs)), np.inf)
+        for arc in range(len(grid.arcs)):
+            parts = oracle.partition(self.sensing, arc)
+            r, s = parts.blocks()
+            beta = functools.cache(lambda ib, db, r=r, s=s: measures.beta(r[:, list(ib)], s[:, list(db)]))
+            for at in np.flatnonzero(self.covers):
+                self.beta[at, arc] = beta(
+                    *(tuple(self.chosen[at, rows]) for rows in (parts.independent, parts.dependent))
+                )
+
+    def costs(self, problem):
+        grouped = {name for ids in problem.devices.values() for name in ids}
+        devices = problem.devices | {name: [name] for name in self.sensing.ids if name not in grouped}
+        return sum(
+            problem.costs.get(name, 1)
+            * self.chosen[:, self.sensing.mask(set(ids) - set(problem.installed))].any(axis=1)
+            for name, ids in devices.items()
+        )
+
+    def best(self, problem):
+        """The best score and, among its placements, the best count or cost; None if infeasible."""
+        count, cost = self.chosen.sum(axis=1), self.costs(problem)
+        is_paper = problem.rules == "paper"
+        keeps = self.covers & (
+            np.isfinite(self.beta).all(axis=1) if is_paper else self.sigma >= problem.min_singular_value
+        )
+        keeps &= (count >= (problem.min_measurements or 0)) & (count <= (problem.max_measurements or np.inf))
+        keeps &= cost <= (np.inf if problem.budget is None else problem.budget) + 1e-9
+        keeps &= ~self.chosen[:, self.sensing.mask(problem.forbidden)].any(axis=1)
+        keeps &= self.redundant | (not problem.redundant)
+        if not keeps.any():
+            return None
+        gain = (
+            -self.beta.max(axis=1)
+            if problem.objective == "worst"
+            else (self.beta < 1 - 1e-6) @ problem.arc_weights
+        )
+        optima = keeps & (gain >= gain[keeps].max() - 1e-7)
+        second = {"most": count[optima].max(), "fewest": count[optima].min(), "cheapest": cost[optima].min()}
+        return abs(gain[keeps].max()), second[problem.prefer]
+
+
+def truth_for(seed, random_grid):
+    if seed % 3 != 2:
+        return BruteForce(random_grid(seed, 3), 1)
+    return BruteForce(
+        plain_grid("twins", [(0, 1), (0, 1), (1, 2)], pi_admittances([2 - 9j, 2 - 9j, 3 - 5j], 0.2)), 6
+    )
+
+
+def random_request(truth, rng):
+    ids, options = truth.sensing.ids, {}
+    if rng.random() < 0.5:
+        options["devices"] = {
+            f"bay {name[2:]}": [name, f"q{name[1:]}"] for name in ids if name[0] == "p" and rng.random() < 0.9
+        }
+        options["installed"] = [name for name in ids if rng.random() < rng.choice([0, 0.5])]
+    grouped = {name for group in options.get("devices", {}).values() for name in group}
+    names = [*options.get("devices", {}), *(name for name in ids if name not in grouped)]
+    costs = [np.ones(len(names)), rng.integers(1, 3, len(names)), rng.integers(0, 500, len(names)) / 100][
+        rng.integers(3)
+    ]
+    options["costs"] = dict(zip(names, costs.tolist(), strict=True))
+    limits = {
+        "min_measurements": int(rng.integers(7, len(ids))),
+        "max_measurements": int(rng.integers(7, len(ids))),
+        "min_singular_value": 0.4,
+        "forbidden": rng.choice(ids[len(truth.required) :], 2).tolist(),
+        "redundant": True,
+    }
+    options |= {name: value for name, value in limits.items() if rng.random() < 0.25}
+    if rng.random() < 0.6:
+        options["budget"] = round(costs.sum() * rng.uniform(0.25, 0.8), 2)
+    if rng.random() < 0.2:
+        options["objective"] = "worst"
+    elif rng.random() < 0.5:
+        options["weights"] = {arc: rng.integers(0, 40) / 8 for arc in truth.grid.arc_ids}
+    rules, prefer = rng.choice(["default", "default", "paper"]), rng.choice(["most", "fewest", "cheapest"])
+    return oracle.Problem(truth.grid, rules=rules, prefer=prefer, required=truth.required, **options)
+
+
+@pytest.mark.parametrize(
+    "seed", [0, 1, 2, *(pytest.param(seed, marks=pytest.mark.expensive) for seed in range(3, 15))]
+)
+def test_random_requests_agree_with_brute_force(random_grid, seed):
+    truth, rng, statuses = truth_for(seed, random_grid), np.random.default_rng(seed), set()
+    for _ in range(70):
+        problem = random_request(truth, rng)
+        result, expected = oracle.solve(problem, workers=1), truth.best(problem)
+        statuses.add(result.status)
+        if expected is None:
+            assert (result.status, result.placement, bool(result.reason)) == ("infeasible", None, True), (
+                problem
+            )
+        else:
+            second = result.cost if problem.prefer == "cheapest" else len(result.measurements)
+            assert (result.status, result.preference_proven) == ("optimal", True), problem
+            assert (result.score, second) == pytest.approx(expected, rel=3e-6), problem
+    assert statuses == {"optimal", "infeasible"}
+
+    for _ in range(4):
+        problem = random_request(truth, rng).but(objective="violations", budget=None, prefer="cheapest")
+        if truth.best(problem):
+            curve = oracle.budget_curve(problem, workers=1)
+            assert truth.best(problem) == pytest.approx((curve[max(curve)].score, max(curve)))
+            assert min(curve) == 0 or truth.best(problem.but(budget=min(curve) - 0.005)) is None
+            for budget, result in curve.items():
+                assert result.status == "optimal"
+                assert (result.score, result.cost) == pytest.approx(truth.best(problem.but(budget=budget)))

@@ -1,0 +1,88 @@
+"""Tiles, the walk and the crew change no answer."""
+
+import math
+import os
+
+import numpy as np
+import pytest
+
+from gridplace import oracle
+from gridplace.oracle.exact import bounds, crew, jobs, rounds, search
+from gridplace.oracle.network.grid import pi_admittances, plain_grid
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_tiles_and_patches_agree_with_the_whole_formula(random_grid, monkeypatch, seed):
+    grid, rng = random_grid(seed, 12, 3), np.random.default_rng(seed)
+    ids = oracle.sensing_matrix(grid).ids
+    options = [
+        {"weights": dict(zip(grid.arc_ids, rng.integers(1, 4, len(grid.arcs)).tolist(), strict=True))},
+        {"rules": "paper", "pmu": "flat"},
+        {"installed": [name for name in ids if rng.random() < 0.7], "budget": 4, "prefer": "cheapest"},
+        {"redundant": True, "forbidden": ids[-2:]},
+    ][seed]
+    found = []
+    for tile, walk_from in ((math.inf, math.inf), (2.0, 0)):
+        monkeypatch.setattr(bounds, "FIRST_TILE", {False: tile, True: tile})
+        monkeypatch.setattr(search, "PREFERENCE_TILE", dict.fromkeys(search.PREFERENCE_TILE, tile))
+        monkeypatch.setattr(search, "WALK_FROM_BUSES", walk_from)
+        monkeypatch.setattr(search, "HEAD_START", -1)
+        result = oracle.solve(oracle.Problem(grid, **options), workers=1)
+        assert result.status == "optimal" and result.preference_proven
+        found.append((result.score, result.cost))
+    assert found[0] == found[1]
+
+
+def test_the_search_stops_at_the_gap_asked_for_and_follows_the_preference(case):
+    result = oracle.solve(oracle.Problem(case("case300")), gap=0.3, workers=1)
+    assert (
+        result.status == "feasible"
+        and result.gap <= 0.3
+        and result.robust <= 428 <= result.robust_bound < 818
+    )
+    assert len(result.measurements) > 1.5 * oracle.sensing_matrix(case("case300")).matrix.shape[1]
+
+
+def dying_once(mark):
+    def tighten(*arguments):
+        if os.getpid() != int(mark.read_text()) and not mark.with_name("died").exists():
+            mark.with_name("died").touch()
+            os._exit(1)
+        return jobs.tighten(*arguments)
+
+    mark.write_text(str(os.getpid()))
+    return tighten
+
+
+def test_a_lost_child_costs_only_time(case, monkeypatch, tmp_path):
+    monkeypatch.setattr(rounds, "tighten", dying_once(tmp_path / "parent"))
+    collect = crew.Crew.collect
+
+    def wait_for_help(self, seconds):
+        self.hire()
+        while len(self._room) < 2 and not (tmp_path / "died").exists():
+            collect(self, 0.1)
+        collect(self, seconds)
+
+    monkeypatch.setattr(crew.Crew, "collect", wait_for_help)
+    result = oracle.solve(oracle.Problem(case("case118")), workers=2)
+    assert (tmp_path / "died").exists() and (result.status, result.robust) == ("optimal", 175)
+
+
+def test_a_dask_cluster_works_and_may_lose_a_worker(case, monkeypatch, tmp_path):
+    from distributed import LocalCluster
+
+    monkeypatch.setattr(rounds, "tighten", dying_once(tmp_path / "parent"))
+    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+        result = oracle.solve(oracle.Problem(case("case57")), scheduler=cluster.scheduler_address)
+    alone = oracle.solve(oracle.Problem(case("case57")), workers=1)
+    assert (tmp_path / "died").exists() and (result.status, result.robust) == ("optimal", alone.robust)
+
+
+@pytest.mark.parametrize("buses", [90, 200])
+def test_a_complete_graph_is_refused_at_once(buses):
+    ends = [(one, other) for one in range(buses) for other in range(one)]
+    grid = plain_grid("complete", ends, pi_admittances(np.full(len(ends), 1 - 9j), 0.1))
+    for work in (oracle.Problem, oracle.audit):
+        with pytest.raises(oracle.ProblemError, match=r"too densely meshed.*limit"):
+            oracle.solve(work(grid))
