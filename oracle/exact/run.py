@@ -75,7 +75,7 @@ def run_search(
             best.check_time()
             work(Search(goal, crew, options.seed, reserve))
         crew.close()
-        if not best.proven:
+        if not best.preference_proven:
             with contextlib.suppress(TimeoutError):
                 polish(goal, lambda: best.check_time(-POLISH_SECONDS))
 

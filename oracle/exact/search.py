@@ -129,7 +129,8 @@ class Search:
         goal, best, problem = self.goal, self.best, self.goal.problem
         times, more = PREFERENCE_EFFORT[problem.prefer][bool(goal.kind)]
         kind, until = PREFERENCE_KINDS[problem.prefer], (1 + times) * self.effort + more
-        polish(goal, best.check_time)
+        if kind != "absence":  # the master's proposals leave out no harmless row anyway
+            polish(goal, best.check_time)
         if problem.objective == "worst":
             ledger, limits = Ledger({}), spending_limits(goal, self._formula, goal.limits)
             threshold = best.loss * (1 + 1e-7) + 1e-7 if best.loss < math.inf else None
