@@ -33,5 +33,5 @@ lowest-check:
 
 $(READY): setup.py scripts/_aliases.py pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet -c constraints.txt -e '.[rl,dask,gurobi,dev]'
+	$(BIN)/pip install --quiet -c constraints.txt -e '.[rl,dask,gurobi,formats,dev]'
 	touch $@

@@ -1,6 +1,6 @@
 import sys
 
-from ._main import main
+from ._main import command
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(command())

@@ -4,6 +4,8 @@ Those modules import the heavy packages inside `run`, which keeps `--help` insta
 """
 
 import argparse
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -50,6 +52,13 @@ def build_parser() -> argparse.ArgumentParser:
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     return parser
+
+
+def command() -> int:
+    """`main` in a process of its own. Collecting garbage would take a third of a short run."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    return main()
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -28,10 +28,10 @@ def add_outputs(parser: argparse.ArgumentParser, out_help: str) -> argparse._Act
 
 
 def check_pictures(args: argparse.Namespace, grid: "Grid") -> None:
-    from gridplace.oracle.report import check_report
-
     for flag, kind in (("report", REPORT), ("plot", PLOT)):
         if getattr(args, flag):
+            from gridplace.oracle.report import check_report
+
             check_report(grid, getattr(args, flag), kind=flag)
             check_overwrite(getattr(args, flag), kind, args.force)
 

@@ -1,17 +1,35 @@
-"""Measure the speed and memory of the oracle, the environment and the policy.
+"""Measure the speed and memory of the oracle, the estimator and the environment.
 
-All parts take about a quarter of an hour. Run nothing else meanwhile. Ctrl-C keeps the finished parts.
+All parts take about an hour. Run nothing else meanwhile. Ctrl-C keeps the finished parts.
 """
 
 import argparse
 import os
 import platform
 import sys
+import tempfile
+from pathlib import Path
 
 from ._arguments import add_json, add_seed, positive_float
 from ._output import INTERRUPTED, announce_compiling, print_json, print_table
 
-PARTS = ("milp", "proofs", "anytime", "audit", "environment", "scaling", "whole-grid", "warm-start")
+PARTS = (
+    "milp",
+    "proofs",
+    "chain",
+    "anytime",
+    "large",
+    "huge",
+    "whole-grid",
+    "plans",
+    "curves",
+    "large-plans",
+    "from-nothing",
+    "audit",
+    "environment",
+    "scaling",
+    "warm-start",
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,19 +43,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help="for case1354pegase (default 120)",
     )
+    add("--earlier", metavar="REVISION", help="also run this git revision's exact method, or this folder's")
     add_seed(parser)
     add_json(parser)
 
 
 def run(args: argparse.Namespace) -> int | None:
+    from gridplace.agents.benchmarks.rival import unpack
+
+    with tempfile.TemporaryDirectory() as folder:
+        return _measure_all(args, args.earlier and unpack(args.earlier, Path(folder)))
+
+
+def _measure_all(args: argparse.Namespace, earlier: Path | None) -> int | None:
     from gridplace.agents.benchmarks import Options, measure
     from gridplace.oracle import MissingExtraError, load_grid
+    from gridplace.oracle.processes import usable_cores
 
     for source in args.grid:
         load_grid(source)  # a bad file fails now
     announce_compiling()
     machine = f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}"
-    options, parts, code = Options(args.time_limit, tuple(args.grid), args.seed), {}, None
+    options = Options(args.time_limit, tuple(args.grid), args.seed, usable_cores(), earlier)
+    parts, code = {}, None
     try:
         for number, part in enumerate(args.only, start=1):
             print(f"measuring {part} ({number} of {len(args.only)})", file=sys.stderr)

@@ -1,29 +1,17 @@
 """Budgets, installed meters, devices and redundancy."""
 
-import csv
 import functools
 
 import numpy as np
 import pytest
 
 from gridplace import agents, oracle
+from gridplace.agents.benchmarks.instances import sheet_problem
 
 
 @pytest.fixture(scope="session")
-def sheet(case, data):
-    def problem(name, **options):
-        rows, devices = list(csv.DictReader((data / "plans" / f"{name}.csv").read_text().splitlines())), {}
-        for row in rows:
-            devices.setdefault(row["device"], []).append(row["id"])
-        return oracle.Problem(
-            case(name.partition("_")[0]),
-            installed=[row["id"] for row in rows if row["installed"] == "yes"],
-            devices=devices,
-            costs={row["device"]: float(row["cost"]) for row in rows if row["cost"]},
-            **options,
-        )
-
-    return problem
+def sheet():
+    return lambda name, **options: sheet_problem(name).but(**options)
 
 
 def slow(*values):
