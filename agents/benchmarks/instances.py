@@ -32,7 +32,7 @@ def sheet_problem(sheet: str) -> Problem:
 
 
 def half_installed(grid: Grid, seed: int) -> Problem:
-    """Like the sheets: one device per bay, injection and voltage, of which an observable half is installed."""
+    """Like the sheets: a device per bay, injection and voltage, of which an observable half is installed."""
     problem, devices = Problem(grid), dict[str, list[str]]()
     for name in problem.sensing.ids:
         devices.setdefault(name if name[0] == "v" else f"power {name[2:]}", []).append(name)
