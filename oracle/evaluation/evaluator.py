@@ -1,5 +1,6 @@
 """The one evaluator of a placement. Solvers, environments and reports all score through it."""
 
+import copy
 from collections.abc import Iterable
 
 import numpy as np
@@ -42,6 +43,18 @@ class Evaluator:
 
             self._certifier = Certifier(problem.sensing.matrix, attacked_table(problem.sensing))
         self.reset(chosen)
+
+    def copy(self) -> "Evaluator":
+        """An evaluator that goes on from here on its own. It shares the problem, as `deepcopy` does too."""
+        # The certifier can be shared: it checks each verdict it remembers against the placement at hand.
+        twin, tester, chosen = copy.copy(self), self._tester.copy(), self._chosen.copy()
+        own = ("_robust", "_cell_values", "_stale_arcs", "_stale_cells")
+        vars(twin).update({name: vars(self)[name].copy() for name in own})
+        vars(twin).update(_tester=tester, _chosen=chosen, _rules=self._rules.copy(tester, chosen))
+        return twin
+
+    def __deepcopy__(self, memo: dict) -> "Evaluator":
+        return self.copy()
 
     def reset(self, chosen: Bools | Iterable[str] | None = None) -> None:
         if chosen is None:

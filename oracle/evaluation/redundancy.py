@@ -1,5 +1,7 @@
 """The rule that no chosen measurement is critical."""
 
+import copy
+
 import numpy as np
 
 from ..kernels import ldl
@@ -14,6 +16,14 @@ class Redundancy:
     def __init__(self, problem: Problem, chosen: Bools) -> None:
         self._gram, self._matrix, self._chosen = problem.gram.copy(), problem.sensing.matrix, chosen
         self.reset()
+
+    def copy(self, chosen: Bools) -> "Redundancy":
+        """The same state, following `chosen`, which is a copy of the flags followed here."""
+        gram = self._gram.copy()
+        gram.factor.value[:] = self._gram.factor.value
+        twin = copy.copy(self)
+        vars(twin).update(_gram=gram, _chosen=chosen)
+        return twin
 
     def reset(self) -> None:
         self._holds: bool | None = None

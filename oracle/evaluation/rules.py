@@ -1,5 +1,6 @@
 """The rules that a placement must keep, followed through single toggles."""
 
+import copy
 import math
 
 import numpy as np
@@ -22,6 +23,12 @@ class PaperObservability:
         self._row_breaks = np.zeros(len(chosen), dtype=np.int64)
         self._infinite = np.zeros(len(self._cells), dtype=bool)
         self.reset()
+
+    def copy(self, tester: Tester, chosen: Bools) -> "PaperObservability":
+        twin = copy.copy(self)
+        own = ("_slot_breaks", "_row_breaks", "_infinite", "_cover", "_untested", "_unmarked")
+        vars(twin).update({name: vars(self)[name].copy() for name in own}, _tester=tester, _chosen=chosen)
+        return twin
 
     def reset(self) -> None:
         self._cover = self._pattern.T @ self._chosen
@@ -76,6 +83,19 @@ class Rules:
         self._redundancy = Redundancy(problem, chosen) if problem.redundant else None
         self._purchases = problem.purchases
         self.reset()
+
+    def copy(self, tester: Tester, chosen: Bools) -> "Rules":
+        """The same state, for the owner's copies of its tester and its flags."""
+        twin, seen = copy.copy(self), self._observability
+        vars(twin).update(
+            _chosen=chosen,
+            _in_use=self._in_use.copy(),
+            _observability=seen.copy(chosen)
+            if isinstance(seen, Observability)
+            else seen.copy(tester, chosen),
+            _redundancy=self._redundancy and self._redundancy.copy(chosen),
+        )
+        return twin
 
     def reset(self) -> None:
         self.count = int(self._chosen.sum())

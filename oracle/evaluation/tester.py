@@ -1,5 +1,6 @@
 """Questions about cells, answered by the compiled kernels and, where those are in doubt, by the LP."""
 
+import copy
 import math
 import time
 from collections.abc import Callable
@@ -32,6 +33,12 @@ class Tester:
         self.known = Witnesses(np.zeros(slots), np.zeros(slots, dtype=bool), np.full(len(cells), math.inf))
         self.deadline = math.inf  # on time.monotonic(); past it, long questions raise TimeoutError
         self._work = np.diff(self.layout.slot_start) ** 2
+
+    def copy(self) -> "Tester":
+        """Share the cells, but not the witnesses."""
+        twin = copy.copy(self)
+        twin.known = Witnesses(self.known.dual.copy(), self.known.primal.copy(), self.known.upper.copy())
+        return twin
 
     def betas(self, cells: Ints, chosen: Bools, floor: float = 0.0, ceiling: float = math.inf) -> Floats:
         """beta per cell; outside `floor` and `ceiling`, only a value on the same side."""

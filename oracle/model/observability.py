@@ -109,6 +109,16 @@ class Observability:
         self._work = np.zeros(len(gram.order))
         self.reset()
 
+    def copy(self, chosen: Bools) -> "Observability":
+        """The same state, following `chosen`, which is a copy of the flags followed here."""
+        gram = self._gram.copy()
+        gram.factor.value[:] = self._gram.factor.value
+        twin = copy.copy(self)
+        vars(twin).update(
+            _gram=gram, _chosen=chosen, _work=self._work.copy(), _leverage=self._leverage.copy()
+        )
+        return twin
+
     def reset(self) -> None:
         self._holds: bool | None = None
         self._leverage = _NONE  # kept up to date only once a whole mask has been asked for
