@@ -1,4 +1,4 @@
-"""What an agent sees. Each observer has a `space`, and is called with the evaluator and the time used."""
+"""What an agent sees in v0. An observer has a `space`, and is called with the evaluator and the time."""
 
 from collections.abc import Sequence
 
@@ -45,7 +45,7 @@ class GraphObserver:
     def __call__(self, evaluator: Evaluator, time_used: float) -> dict[str, np.ndarray]:
         if self._builder is None or self._builder.evaluator is not evaluator:
             self._builder = GraphBuilder(evaluator)
-        graph = self._builder.build()
+        graph = self._builder.view()
         padded = {name: np.zeros(box.shape or (), box.dtype) for name, box in self.space.items()}
         for name, array in graph.items():
             padded[name][: len(array)] = array

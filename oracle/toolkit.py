@@ -1,7 +1,7 @@
 """All that `envs` and `agents` may use of the oracle beyond its public names. It is not public itself."""
 
 from .errors import import_extra
-from .evaluation.probe import Probe, probed_cells
+from .evaluation.probe import Probe, ProbedTables, probed_cells
 from .files.access import PathLike, atomic_path, check_writable, make_folder, read_bytes
 from .files.documents import check_document, read_document, to_json, write_document
 from .files.tables import write_table
@@ -31,6 +31,7 @@ __all__ = [
     "Outcome",
     "PathLike",
     "Probe",
+    "ProbedTables",
     "adjacency",
     "anneal",
     "atomic_path",
