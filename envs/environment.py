@@ -1,4 +1,4 @@
-"""The placement problem as a sequence of toggles."""
+"""GridPlace-v0: the placement problem as a sequence of toggles."""
 
 import os
 from collections.abc import Iterable, Sequence

@@ -27,11 +27,20 @@ class Reward:
         if is_last:
             return -loss(evaluator) - (0.0 if evaluator.feasible else self._penalty(evaluator))
         level = -loss(evaluator) if self.timing == "dense" else -first_loss
-        if self.shaping:
-            values = evaluator.values
-            closeness = np.where(evaluator.robust_arcs, 0.0, 1 / np.maximum(values, 1) ** 2)
-            level += self.shaping * float(closeness @ evaluator.problem.arc_weights)
-        return level
+        return level + self._potential(evaluator)
+
+    def earned(self, evaluator: Evaluator, gain: float, is_last: bool) -> float:
+        """The return so far in v1. It holds the penalty while the rules are broken, so any end pays it."""
+        total = gain if is_last or self.timing == "dense" else 0.0
+        total += 0.0 if is_last else self._potential(evaluator)
+        return total if evaluator.feasible else total - self._penalty(evaluator)
+
+    def _potential(self, evaluator: Evaluator) -> float:
+        if not self.shaping:
+            return 0.0
+        values = evaluator.values
+        closeness = np.where(evaluator.robust_arcs, 0.0, 1 / np.maximum(values, 1) ** 2)
+        return self.shaping * float(closeness @ evaluator.problem.arc_weights)
 
     def _penalty(self, evaluator: Evaluator) -> float:
         """More than any two returns can differ by, whatever their starts."""
