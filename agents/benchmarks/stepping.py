@@ -14,7 +14,7 @@ from gridplace.oracle.toolkit import beta
 
 from .instances import chained
 
-STEPS = {"vector": 4_400, "graph": 2_200}  # at least one whole episode on case118
+STEPS = 2_200  # a whole episode on case118
 
 
 def _begun(problem: Problem, version: str, observation: str) -> gym.Env:
@@ -34,10 +34,12 @@ def _seconds(env: gym.Env, seed: int, steps: int) -> float:
     return time.process_time() - started
 
 
-def _plain_toggles_per_second(problem: Problem, seed: int, toggles: int = 20) -> float:
+def _plain_toggles_per_second(problem: Problem, seed: int, toggles: int = 8) -> float:
     """The same work with one HiGHS LP per arc that a toggle touches, and no mask."""
     parts = [oracle.partition(problem.sensing, arc) for arc in range(len(problem.grid.arcs))]
-    chosen, started = problem.available_rows.copy(), time.process_time()
+    chosen = problem.available_rows.copy()
+    beta(*parts[0].blocks(chosen))  # loads the solver
+    started = time.process_time()
     for row in np.random.default_rng(seed).integers(len(chosen), size=toggles):
         chosen[row] = not chosen[row]
         for arc in problem.cells.arcs_of_row[row]:
@@ -56,8 +58,7 @@ def environment(seed: int) -> Iterator[dict]:
         problem = Problem(load_grid(name), rules=rules)
         plain = _plain_toggles_per_second(problem, seed)
         for observation, version in product(observations, ("v0", "v1")):
-            steps = STEPS[observation]
-            rate = steps / _seconds(_begun(problem, version, observation), seed, steps)
+            rate = STEPS / _seconds(_begun(problem, version, observation), seed, STEPS)
             yield {
                 "grid": name,
                 "rules": rules,
@@ -70,8 +71,8 @@ def environment(seed: int) -> Iterator[dict]:
 
 
 def scaling(seed: int) -> Iterator[dict]:
-    """The memory is the peak from a new problem to its first steps. The times leave out the reset."""
-    for copies, observation, version in product((1, 10), STEPS, ("v0", "v1")):
+    """The memory is the peak from a new problem to its first step. The times leave out that reset."""
+    for copies, observation, version in product((1, 10), ("vector", "graph"), ("v0", "v1")):
         grid = chained(load_grid("case118"), copies)
         if copies == 1:
             _begun(Problem(load_grid("four_bus")), version, observation)
@@ -79,7 +80,7 @@ def scaling(seed: int) -> Iterator[dict]:
         env = _begun(Problem(grid), version, observation)
         peak = tracemalloc.get_traced_memory()[1] / 2**20
         tracemalloc.stop()
-        steps = STEPS[observation] // 5
+        steps = STEPS // 10
         yield {
             "grid": grid.name,
             "arcs": len(grid.arcs),
