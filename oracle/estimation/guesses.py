@@ -34,15 +34,26 @@ class Guesses:
     def __init__(self, equations: Equations, meters: int, twins: Ints) -> None:
         self.equations, self.meters, self.twins, self.grid = equations, meters, twins, equations.grid
 
+    def opening(self, screening: Screening, start: Complexes, usable: Bools, first: First | None) -> Solution:
+        """The first outcome. On a large set with several bad readings, plain least squares mostly strays."""
+        if len(usable) > CHEAP and self._doubted(first).sum() >= CLUSTER:
+            return screening.reweighted(start, usable)
+        return screening.settle(start, usable)
+
+    def _doubted(self, first: First | None) -> Bools:
+        doubted = np.zeros(len(self.equations.ids), dtype=bool)
+        if first is not None:
+            linear = first[0].model
+            doubted[[self._row_of[linear.sensing.ids[row]] for row in linear.rows[first[1].suspect]]] = True
+        return doubted
+
     def improve(
         self, screening: Screening, best: Solution, start: Complexes, usable: Bools, first: First | None
     ) -> Solution:
         """The cheapest outcome wins, unless step 1 vouches for another by its certificate."""
         reach, arcs = self.reach, len(self.grid.arcs)
-        doubted, hints = np.zeros(len(usable), dtype=bool), np.zeros(reach.shape[0])
+        doubted, hints = self._doubted(first), np.zeros(reach.shape[0])
         if first is not None:
-            linear = first[0].model
-            doubted[[self._row_of[linear.sensing.ids[row]] for row in linear.rows[first[1].suspect]]] = True
             hints[:arcs] = 2 * np.repeat(first[1].inconsistent, 2)
         hints += reach @ (1.0 * doubted)
         least = np.where(np.arange(len(hints)) < arcs, LEAST_FOR_ARC, LEAST_FOR_ZONE)
@@ -64,7 +75,8 @@ class Guesses:
             near = self._touches @ (1.0 * buses) > 0
             beyond = usable & ~reached & (near | ~aside)
             beyond[self.twins[0, reached[self.twins[1]]]] = True  # only a doubted meter spoke against these
-            other = screening.settle(start, beyond)
+            is_warm = len(usable) > CHEAP and best.converged  # far errors are then not undone
+            other = screening.settle(best.voltage if is_warm else start, beyond)
             ranked = sorted([best, other], key=screening.cost)
             best = ranked[0]
             if first is None or guess >= arcs:

@@ -13,6 +13,7 @@ from ..types import Bools, Floats, Ints
 RIDGE = 1e-13  # on AᵀA, so a singular value under about 1e-6 counts as zero
 CRITICAL = 1e-12  # the redundancy of a row that no other checks
 EXACT_PROBES = 1000  # up to this many rows, the spread of a residual is exact rather than sampled
+QUICK_PROBES = 250  # the same where step 1's tests are only hints for step 3
 SAMPLED_PROBES = 128
 
 
@@ -36,8 +37,16 @@ def undetermined(factor: SuperLU) -> Ints:
 class LinearModel:
     """The chosen rows, of unit length. `std_dev` is in per unit and radians, one per candidate."""
 
-    def __init__(self, sensing: Sensing, chosen: Bools, std_dev: Floats, label: str = "the readings") -> None:
-        self.sensing = sensing
+    def __init__(
+        self,
+        sensing: Sensing,
+        chosen: Bools,
+        std_dev: Floats,
+        label: str = "the readings",
+        *,
+        quick: bool = False,
+    ) -> None:
+        self.sensing, self._quick = sensing, quick
         self.rows = np.flatnonzero(chosen)
         self.matrix = sensing.matrix[self.rows]
         self._transposed = self.matrix.T.tocsr()
@@ -76,7 +85,7 @@ class LinearModel:
     @cached_property
     def _probes(self) -> Floats:
         """Columns whose outer products sum to the identity, or nearly so."""
-        if len(self.rows) <= EXACT_PROBES:
+        if len(self.rows) <= (QUICK_PROBES if self._quick else EXACT_PROBES):
             return np.eye(len(self.rows))
         signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(self.rows), SAMPLED_PROBES))
         return signs / np.sqrt(SAMPLED_PROBES)

@@ -98,7 +98,7 @@ class Refiner:
         outcomes = []
         for origin in starts:
             start = self._start(readings, usable, origin)
-            best = screening.settle(start, usable)
+            best = self._guesses.opening(screening, start, usable, first)
             is_plain = best.converged and (~best.kept).sum() <= 1
             if not is_plain:
                 best = self._guesses.improve(screening, best, start, usable, first)

@@ -14,7 +14,7 @@ from .weighted import Solution, WeightedModel
 MAX_ROUNDS = 25
 STEPS = 4  # between two looks at the residuals
 MAX_STALLS = 6  # rounds that change nothing and still do not converge
-BLOCK = 300  # columns held at a time
+BLOCK, MAX_ENTRIES = 300, 30_000_000  # columns held at a time, and their size at most
 DOUBTFUL = 0.5  # sampled variances are checked where a move seems to earn this share of its price
 LOST = 1e-7  # a variance that an update shrinks by this factor is rounding
 REWEIGHTINGS = 8
@@ -27,6 +27,7 @@ class Screening:
 
     def __init__(self, model: WeightedModel, readings: Floats, prices: Floats) -> None:
         self.model, self.readings, self.prices = model, readings, prices
+        self._block = min(BLOCK, 1 + MAX_ENTRIES // (model.count + model.states))
 
     def cost(self, found: Solution) -> float:
         return found.squares + float(self.prices[~found.kept].sum()) if found.converged else np.inf
@@ -49,10 +50,12 @@ class Screening:
         """The rows to keep after the best moves in turn, on the linearised problem."""
         worth = found.residuals**2 / found.variances / self.prices
         merit = np.where(found.kept, worth, 1 / np.maximum(worth, 1e-300))
-        rows = np.argsort(-merit)[: min(BLOCK, np.count_nonzero(merit > DOUBTFUL))]
+        rows = np.argsort(-merit)[: min(self._block, np.count_nonzero(merit > DOUBTFUL))]
         kept = found.kept.copy()
         if not len(rows):
             return kept
+        if (fitting := ~kept & (worth < 1)).sum() > self._block:
+            return kept | fitting  # too many to take in turn, and each would pay on its own
         matrix, residuals, prices = found.columns(rows)[rows], found.residuals[rows], self.prices[rows]
         signs = np.where(kept[rows], 1.0, -1.0)
         floor = np.maximum(LOST * abs(matrix.diagonal()), 1e-18)
@@ -83,8 +86,8 @@ class Screening:
     def exchanges(self, found: Solution) -> Iterator[tuple[int, float, Floats]]:
         """Per row set aside: its score, and for each kept row the cost of setting that aside in its place."""
         aside = np.flatnonzero(~found.kept)
-        for first in range(0, len(aside), BLOCK):
-            rows = aside[first : first + BLOCK]
+        for first in range(0, len(aside), self._block):
+            rows = aside[first : first + self._block]
             for row, column in zip(rows.tolist(), found.columns(rows).T, strict=True):
                 variance = max(-column[row], 1.0)
                 # Both moves at once. The two gains nearly cancel, so their difference is expanded.

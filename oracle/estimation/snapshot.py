@@ -64,7 +64,7 @@ def estimate(
     linear = _linear_meters(catalogue, given, placement)
     first: First | None = None
     try:
-        first, found = _two_steps(catalogue, given, linear, method, penalty, threshold, arcs)
+        first, found = _two_steps(catalogue, given, linear, method, penalty, threshold, arcs, paper)
     except (PlacementError, ProblemError) as error:
         if paper:
             raise type(error)(f"{error}; the default of three steps needs fewer readings") from None
@@ -77,7 +77,10 @@ def estimate(
     if first[1].inconsistent.mean() > WIDESPREAD and len(found.inconsistent) > 3:
         warnings.warn(f"the readings fit no voltages on most branches of {grid.name}: {_CHECK}", stacklevel=2)
     _warn_if_ill_determined(found, "use the default of three steps")
-    return found
+    names = list(found.residuals)
+    return replace(
+        found, groups=tuple(tuple(names[row] for row in rows) for rows in first[0].groups(first[1]))
+    )
 
 
 def _check_options(grid: Grid, method: str, penalty: float | None, threshold: float | None) -> None:
@@ -110,6 +113,7 @@ def _two_steps(
     penalty: float | None,
     threshold: float | None,
     arcs: Ints,
+    paper: bool,
 ) -> tuple[First, Estimate]:
     grid, sensing = catalogue.grid, catalogue.linear_rows(linear)
     values, std_dev = np.full((2, len(sensing.ids)), np.nan)
@@ -117,7 +121,7 @@ def _two_steps(
         if meter.id in linear and (row := sensing.row_of.get(meter.id)) is not None:
             values[row], std_dev[row] = value, max(spread, EXACT * given.usual[meter.quantity])
     chosen = ~np.isnan(values)
-    model = LinearModel(linearised_at(sensing, values), chosen, std_dev)
+    model = LinearModel(linearised_at(sensing, values), chosen, std_dev, quick=not paper)
     estimator = Estimator(model, threshold)
     fit = estimator.run(model.targets(values), method, penalty, arcs // 2)
     names = sensing.names(chosen)
@@ -137,7 +141,6 @@ def _two_steps(
         scores=dict(zip(names, fit.scores.tolist(), strict=True)),
         threshold=estimator.threshold,
         suspects=tuple(names[row] for row in np.argsort(-fit.scores) if fit.suspect[row]),
-        groups=tuple(tuple(names[row] for row in rows) for rows in estimator.groups(fit)),
         inconsistent=tuple(grid.arc_ids[2 * pair] for pair in np.flatnonzero(fit.inconsistent)),
         critical=tuple(names[row] for row in np.flatnonzero(np.isinf(model.residual_noise))),
         guarantee=guarantee,

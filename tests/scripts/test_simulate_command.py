@@ -6,7 +6,7 @@ import pytest
 from gridplace import oracle, simulate
 from gridplace.oracle.estimation import Settings
 
-QUICK = ("--trials", 2, "--estimators", "lav")
+QUICK = ("--trials", 2, "--estimators", "lav", "--attacks", "arc")
 
 
 def test_compares_the_oracle_with_all_and_random(cli):
@@ -97,8 +97,6 @@ def test_a_plan_says_which_meters_step_3_has(cli, placements, tmp_path):
         "--compare",
         "none",
         *QUICK,
-        "--attacks",
-        "arc",
     )
     for more, expected in (([], [20, 12]), (["--paper"], [11, 11])):
         assert [one["readings"] for one in cli(*words, *more, "--json").json()["placements"]] == expected

@@ -6,7 +6,15 @@ import pytest
 from scipy.optimize import least_squares
 
 from gridplace.oracle import PlacementError, ProblemError, sensing_matrix
-from gridplace.oracle.estimation import Readings, estimate, power_flow_readings, screening, voltages, weighted
+from gridplace.oracle.estimation import (
+    Readings,
+    estimate,
+    guesses,
+    power_flow_readings,
+    screening,
+    voltages,
+    weighted,
+)
 from gridplace.oracle.estimation.catalogue import Catalogue
 from gridplace.oracle.estimation.equations import Equations
 from gridplace.oracle.estimation.meters import exact_readings, unit_sizes
@@ -158,3 +166,12 @@ def test_the_spanning_tree_gets_indices_that_older_scipy_takes(case, monkeypatch
     monkeypatch.setattr(voltages, "minimum_spanning_tree", tree)
     estimate(case("four_bus"), power_flow_readings(case("four_bus")))
     assert seen == [np.int32, np.int32]
+
+
+def test_the_route_for_large_sets_names_many_dead_meters(case, monkeypatch):
+    monkeypatch.setattr(guesses, "CHEAP", 0)
+    monkeypatch.setattr(screening, "BLOCK", 10)
+    readings = noisy(power_flow_readings(case("case118")), 0)
+    dead = [name for name, value in readings.values.items() if abs(value) > 20 * readings.std_dev[name]][::15]
+    found = estimate(case("case118"), replace(readings, values=readings.values | dict.fromkeys(dead, 0.0)))
+    assert len(dead) > 20 and set(found.suspects) == set(dead)
