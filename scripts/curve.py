@@ -5,6 +5,7 @@ Without costs, every measurement costs 1. One that is installed costs nothing an
 """
 
 import argparse
+from typing import TYPE_CHECKING
 
 from ._arguments import (
     add_all,
@@ -21,6 +22,9 @@ from ._overwrite import CHART, CURVE, add_force, check_overwrite
 from ._problem import add_problem, read_problem
 from ._saving import Saver
 from ._verdicts import print_curve
+
+if TYPE_CHECKING:
+    from gridplace.oracle import Result
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int | None:
     from gridplace import oracle
-    from gridplace.oracle.files.tables import check_table_path, write_table
+    from gridplace.oracle.files.tables import check_table_path
     from gridplace.oracle.report.charts import check_chart, write_curve
 
     check_distinct(args, ["grid", "sheet", "weights"], ["out", "plot"])
@@ -57,15 +61,11 @@ def run(args: argparse.Namespace) -> int | None:
     problem, _ = read_problem(args)
     announce_compiling()
     options = {"points": args.points, "time_limit": args.time_limit, "seed": args.seed, "progress": True}
-    curve = oracle.trade_off(problem, args.budgets, **options | exact_options(args))
-    header = ["budget", "status", "robust", "score", "bound", "cost", "measurements"]
-    rows = [
-        [budget, each.status, each.robust, each.score, each.bound, each.cost, len(each.measurements)]
-        for budget, each in curve.items()
-    ]
     saver = Saver(args.force)
+    with saver.keeping(args.out, CURVE, _write) as keep:
+        curve = oracle.trade_off(problem, args.budgets, keep=keep, **options | exact_options(args))
     if curve:  # stopped before the first point, it leaves an earlier curve alone
-        saver.save(args.out, CURVE, lambda path: write_table(path, header, rows))
+        saver.save(args.out, CURVE, lambda path: _write(curve, path))
         saver.save(args.plot, CHART, lambda path: write_curve(path, curve, problem))
     if args.json:
         print_json({"points": [{"budget": budget, **each.as_dict()} for budget, each in curve.items()]})
@@ -73,3 +73,13 @@ def run(args: argparse.Namespace) -> int | None:
         print_curve(problem, curve, saver.saved, everything=args.all or saver.failed)
     saver.finish()
     return INTERRUPTED if not curve or any(each.interrupted for each in curve.values()) else None
+
+
+def _write(curve: dict[float, "Result"], path: str) -> None:
+    from gridplace.oracle.files.tables import write_table
+
+    rows = [
+        [budget, each.status, each.robust, each.score, each.bound, each.cost, len(each.measurements)]
+        for budget, each in curve.items()
+    ]
+    write_table(path, ["budget", "status", "robust", "score", "bound", "cost", "measurements"], rows)

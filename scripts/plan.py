@@ -192,32 +192,43 @@ def _save(
         )
 
 
-def _whole_curve(args: argparse.Namespace, problem: "Problem") -> int | None:
-    from gridplace import oracle
-    from gridplace.oracle.files.documents import write_document
-    from gridplace.oracle.files.tables import write_table
-    from gridplace.oracle.report.charts import write_curve
-    from gridplace.oracle.report.plan_page import best_point, plan_stages, write_curve_report
-    from gridplace.oracle.sheets.shopping import CURVE_VERSION, curve_points, curve_sheet
+def _curve_as_dict(problem: "Problem", curve: dict[float, "Result"]) -> dict[str, Any]:
+    from gridplace.oracle.sheets.shopping import curve_points
     from gridplace.oracle.sheets.words import names_for_json
 
-    method, options = method_and_options(args)
-    if method == "exact":
-        curve = oracle.budget_curve(
-            problem, time_limit=args.time_limit, seed=args.seed, progress=True, **options
-        )
+    return {"points": curve_points(problem, curve), **names_for_json(problem.sensing, problem.sensing.ids)}
+
+
+def _write_curve(problem: "Problem", curve: dict[float, "Result"], path: str) -> None:
+    from gridplace.oracle.files.documents import write_document
+    from gridplace.oracle.files.tables import write_table
+    from gridplace.oracle.sheets.shopping import CURVE_VERSION, curve_sheet
+
+    whole = _curve_as_dict(problem, curve)
+    if path.lower().endswith(".json"):
+        write_document(path, "curve", CURVE_VERSION, whole)
     else:
-        curve = _sampled_curve(problem, method, args.time_limit, {"seed": args.seed, **options})
+        write_table(path, *curve_sheet(whole["points"]))
+
+
+def _whole_curve(args: argparse.Namespace, problem: "Problem") -> int | None:
+    from gridplace import oracle
+    from gridplace.oracle.report.charts import write_curve
+    from gridplace.oracle.report.plan_page import best_point, plan_stages, write_curve_report
+
+    (method, options), saver = method_and_options(args), Saver(args.force)
+    options["seed"] = args.seed
+    if method == "exact":
+        with saver.keeping(args.out, PLAN, functools.partial(_write_curve, problem)) as keep:
+            curve = oracle.budget_curve(
+                problem, time_limit=args.time_limit, progress=True, keep=keep, **options
+            )
+    else:
+        curve = _sampled_curve(problem, method, args.time_limit, options)
     if not curve:
         raise KeyboardInterrupt  # nothing else ends a curve before its first point
-    points = curve_points(problem, curve)
-    whole = {"points": points, **names_for_json(problem.sensing, problem.sensing.ids)}
-    saver = Saver(args.force)
     try:
-        if args.out and args.out.lower().endswith(".json"):
-            saver.save(args.out, PLAN, lambda path: write_document(path, "curve", CURVE_VERSION, whole))
-        else:
-            saver.save(args.out, PLAN, lambda path: write_table(path, *curve_sheet(points)))
+        saver.save(args.out, PLAN, functools.partial(_write_curve, problem, curve))
         saver.save(args.plot, PLAN_PICTURE, lambda path: write_curve(path, curve, problem))
         if args.report and any(result.placement for result in curve.values()):
             stages = plan_stages(problem, curve[best_point(curve)])
@@ -226,7 +237,7 @@ def _whole_curve(args: argparse.Namespace, problem: "Problem") -> int | None:
             )
     finally:
         if args.json:
-            print_json(whole)
+            print_json(_curve_as_dict(problem, curve))
         else:
             print_curve(problem, curve, saver.saved, everything=args.all or saver.failed)
             print("For a shopping list, add --budget.")

@@ -52,10 +52,10 @@ class Bounds:
     def least_loss(self, limit: float) -> int:
         """More than the total weight if no placement is within `limit`."""
         units, found = self._units(limit), [self.known_loss]
-        for priced in self._priced.values():
+        for priced in list(self._priced.values()):  # a copy, as another thread may ask
             is_impossible = priced.rounds.outcome is False or units < priced.floor
             found.append(self._goal.total + 1 if is_impossible else priced.least_loss(units))
-        closed = self._closings.items()
+        closed = list(self._closings.items())
         return max(
             found + [loss + 1 for (at, loss, _), rounds in closed if at >= limit and rounds.outcome is False]
         )
@@ -67,6 +67,9 @@ class Bounds:
             return False
         return not point.spent or self.least_loss(goal.just_under(point.spent)) > point.loss
 
+    def unpriced(self) -> Rounds:
+        return self._at(Fraction(0)).rounds
+
     def ledger_at(self, price: Fraction) -> Ledger | None:
         """If there is one whose rounds have been all over the grid."""
         priced = self._priced.get(price)
@@ -75,7 +78,7 @@ class Bounds:
     def _at(self, price: Fraction) -> Priced:
         if price not in self._priced:
             floor, soft = soft_literals(self._formula.whole, self._goal.aim(price))
-            size = FIRST_TILE[bool(price)] * (2 if self._priced else 1)
+            size = FIRST_TILE[bool(price)] * (2 if any(self._priced) else 1)
             rounds = Rounds(self._formula, Ledger(soft), size, self._rng, self._goal.note_rows)
             rounds.scale = scale_for(price, self._goal.mean_weight)
             self._priced[price] = Priced(price, rounds.scale, floor, rounds)
@@ -112,7 +115,7 @@ class Bounds:
                 slope = 3 * max(*self._priced, goal.first_price)
             price = slope if scale_for(slope, goal.mean_weight) == slope.denominator else near(slope, 0.05)
             price = (
-                max(price, near(min(self._priced) / 2))
+                max(price, near(min(filter(None, self._priced), default=goal.first_price) / 2))
                 if slope and goal.spending(goal.kind).is_matched
                 else price
             )
@@ -157,6 +160,7 @@ class Bounds:
             arcs = soft_literals(self._formula.whole, goal.aim(Fraction(0)))[1]
             limits.append(Limit(list(arcs.items()), loss))
         amounts = goal.limits | ({goal.kind: limit} if goal.kind else {})
+        amounts = {kind: amount for kind, amount in amounts.items() if amount < math.inf}
         return ledger, [
             each
             for each in limits + spending_limits(goal, self._formula, amounts)

@@ -11,6 +11,7 @@ from ..model.problem import Problem
 from ..network.regions import adjacency
 from ..types import Bools, Ints
 from .region import Numbering, Region, RuleSettings
+from .spending import unaffordable_rows
 
 MOST_ROWS = 12  # of a pair whose clauses are all listed at once
 
@@ -167,7 +168,8 @@ def _settled_rows(problem: Problem, cells: Cells) -> Ints:
     is_counted = problem.prefer == "fewest" or problem.most < len(helps)
     if is_counted or (problem.redundant and problem.rules == "paper"):
         helps[:] = False
-    return (helps | problem.required_rows).astype(np.int64) - ~problem.available_rows
+    is_out = ~problem.available_rows | unaffordable_rows(problem)
+    return np.where(is_out, -1, helps | problem.required_rows)
 
 
 def _twin_clauses(problem: Problem) -> Iterator[list[int]]:

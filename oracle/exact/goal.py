@@ -12,9 +12,17 @@ from ..types import Bools, Ints
 from .frontier import Frontier
 from .jobs import Aim
 from .pricing import near, scale_for
-from .spending import Spending, limits, spending, spent
+from .spending import Spending, limits, spending, spent, unaffordable_rows
 
 _LIFTED = {"cost": "budget", "count": "max_measurements", "absence": "min_measurements"}
+
+
+def _is_in_name_only(problem: Problem, has_other: bool) -> bool:
+    """Whether the budget needs no price: it buys nothing, or everything while another limit may bind."""
+    devices = problem.purchases
+    is_for_sale = (devices.in_use(problem.required_rows) == 0)[devices.of_row] & (problem.row_costs > 0)
+    buys_nothing = not (is_for_sale & ~unaffordable_rows(problem)).any()
+    return buys_nothing or (has_other and problem.cost_limit > 2 * devices.costs.sum())
 
 
 class Goal:
@@ -28,8 +36,8 @@ class Goal:
         self.total = int(self.weights.sum())
         self.limits = limits(problem)
         kinds = [kind for kind in self.limits if getattr(problem, _LIFTED[kind]) is not None]
-        if kinds[:2] == ["cost", "count"] and self.limits["cost"] > 2 * problem.purchases.costs.sum():
-            del kinds[0]  # a budget in name only
+        if "cost" in kinds and _is_in_name_only(problem, has_other=len(kinds) > 1):
+            kinds.remove("cost")
         self.kind = kinds[0] if kinds and problem.objective == "violations" else None
         self.limit = self.limits[self.kind] if self.kind else 0.0
         self.relaxed = problem.but(**{_LIFTED[self.kind]: None}) if self.kind else problem

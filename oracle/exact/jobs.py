@@ -21,7 +21,7 @@ from .region import Region
 from .sat import Allowance
 from .spending import Spending
 
-ANNEALING_MOVE = 5e-5  # its effort
+ANNEALING_MOVE = {"default": 5e-5, "paper": 1.5e-4}  # its effort
 
 
 @dataclass
@@ -124,7 +124,7 @@ def reheat(problem: Problem, start: Bools, seed: int, allowance: Allowance) -> F
 
     def progress() -> float:
         allowance.check()
-        allowance.used = next(moves) * ANNEALING_MOVE
+        allowance.used = next(moves) * ANNEALING_MOVE[problem.rules]
         return allowance.used / allowance.effort
 
     with contextlib.suppress(TimeoutError):

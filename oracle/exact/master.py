@@ -95,7 +95,7 @@ class Master:
         links = region.cells.of_arc
         add_harmless(region.cells.layout, links.start, links.targets, claimed, addable, chosen)
 
-        clauses, is_refuted = self.finder.for_rules(chosen), False
+        clauses, is_refuted = [], False
         for cell, clause in self.finder.for_arcs(claimed, chosen, self.threshold):
             holds = self.guard or first.cells + cell
             if inequality := self.finder.dual_inequality(cell, chosen, self.threshold):
@@ -106,7 +106,8 @@ class Master:
             else:
                 clauses.append([-holds, *clause])
         if not (clauses or is_refuted):
-            is_refuted = self._breaks_a_cap(model)
+            clauses = self.finder.for_rules(chosen)
+            is_refuted = not clauses and self._breaks_a_cap(model)
         self.is_placement = not (clauses or is_refuted)
         if certify and self.is_placement:
             clauses = self.finder.for_certificates(claimed, chosen)

@@ -2,17 +2,30 @@
 
 import contextlib
 import time
+from collections.abc import Callable
 
 import numpy as np
 
 from ..evaluation.evaluator import Evaluator
-from ..search.local import fit_limits, secure_in_turn, strip
+from ..search.local import fit_limits, follow_preference, secure_in_turn, strip
 from ..search.starts import full_placement, oriented_placement
 from ..types import Bools
 from .goal import Goal
+from .spending import PREFERENCE_KINDS
 
 GREEDY_SECONDS = 2.0
 GREEDY_FROM_ARCS = 300  # on smaller grids the search itself is as quick
+
+
+def thin_out(goal: Goal, tick: Callable[[], None]) -> None:
+    """From the best placement at any cost: spend less without losing an arc, then get within the limit."""
+    prefer = next(prefer for prefer, kind in PREFERENCE_KINDS.items() if kind == goal.kind)
+    evaluator = Evaluator(goal.relaxed.but(prefer=prefer), goal.frontier.points[-1].chosen)
+    follow_preference(evaluator, tick)
+    goal.note_rows(evaluator.chosen)
+    evaluator = Evaluator(goal.problem, evaluator.chosen)
+    fit_limits(evaluator, tick, spare_arcs=False)
+    goal.note_rows(evaluator.chosen)
 
 
 def open_with(goal: Goal, start: Bools | None) -> None:

@@ -8,6 +8,7 @@ import dataclasses
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from .ledger import Key, Ledger
 from .tiling import tiles
 
 GROWTH = {True: 2.4, False: 1.35}  # by whether the keys are all of one kind, which is far easier
-EFFORT_PER_ARC = 0.01
+EFFORT_PER_ARC = {True: 0.004, False: 0.01}
 ANCHORED = 0.3  # a sum goes to a tile that holds this share of its buses, and brings the rest along
 LONGEST_JOB = 20.0  # unless nothing shorter makes progress
 
@@ -59,8 +60,11 @@ class Rounds:
         self._buses: dict[int, list[int]] = {}  # per sum
         self._waiting: list[Tile] = []
         self._running, self._patience, self._whole_effort = 0, 1.0, 0.0
-        self._is_uniform = all(isinstance(key, int) and key > 0 for key in ledger.soft)
         self._homes = formula.home.tolist()
+
+    @cached_property
+    def _is_uniform(self) -> bool:
+        return all(isinstance(key, int) and key > 0 for key in self.ledger.soft)
 
     def next_job(self) -> Job | None:
         while not (self._waiting or self._running or self.outcome is not None):
@@ -79,7 +83,7 @@ class Rounds:
         region = dataclasses.replace(
             region, rules=region.rules._replace(whole_grid=False)
         )  # few arcs fail it
-        effort = EFFORT_PER_ARC * self._patience * max(len(arcs), len(buses), 20)
+        effort = EFFORT_PER_ARC[self._is_uniform] * self._patience * max(len(arcs), len(buses), 20)
         return self._job((region, part, [], None, math.inf), effort, is_whole=False)
 
     def _whole_job(self) -> Job:
@@ -89,7 +93,7 @@ class Rounds:
         part.sums |= ledger.sums
         literals = part.literals() | {key for key in limited if not isinstance(key, tuple)}
         region = self._formula.everything(matching=any(abs(literal) >= serves for literal in literals))
-        self._whole_effort = self._whole_effort or max(2.0, EFFORT_PER_ARC * len(self._grid.arcs) / 2)
+        self._whole_effort = self._whole_effort or max(2.0, EFFORT_PER_ARC[True] * len(self._grid.arcs))
         arguments = (region, part, self._limits, self._threshold, self.enough - ledger.lost)
         return self._job(arguments, self._whole_effort, is_whole=True)
 

@@ -11,7 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..evaluation.tester import Tester
 from ..grids import load_grid
+from ..kernels.conflicts import conflict
 from ..model.problem import Problem
 from ..search.incumbent import GRACE_SECONDS, Incumbent
 from ..search.outcome import Outcome
@@ -39,11 +41,17 @@ class Options(NamedTuple):
 
 @functools.cache
 def load_search_kernels() -> None:
-    for rules in ("default", "paper"):
+    for rules in ("paper", "default"):
         goal = Goal(Incumbent(Problem(load_grid("four_bus"), rules=rules)))
         region, allowance = Formula(goal.problem).everything(matching=False), Allowance(math.inf, math.inf)
         improve(region, [goal.aim(Fraction(0))], allowance)
-        ClauseFinder(region, allowance).for_rules(np.zeros(region.rows, dtype=bool))  # which that never needs
+    # The kernels that this small search never needs.
+    none, tester = np.zeros(region.rows, dtype=bool), Tester(region.cells)
+    conflict(region.cells.layout, tester.known, 0, none, 1.0, none)
+    gram = goal.problem.gram.copy()
+    gram.redundancy(~none)
+    gram.response(0)
+    ClauseFinder(region, allowance).for_rules(none)
 
 
 def solve_exact(best: Incumbent, start: Bools | None, options: Options, watch: Callable[[], None]) -> Outcome:

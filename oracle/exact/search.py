@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from .formula import Formula
 from .goal import Goal
 from .jobs import Aim, Findings, soft_literals
 from .ledger import Ledger
+from .opening import thin_out
 from .rounds import Rounds
 from .shares import Shares
 from .spending import PREFERENCE_KINDS, spent
@@ -21,9 +24,10 @@ from .walk import Walk
 from .worst import Bisection
 
 WALK_SHARES = {False: (0.1, 2.0), True: (0.5, 2.0)}  # by whether there is a price, which the walk must find
-WALK_FROM_BUSES = 20
+WALK_FROM_BUSES, SMALL_GRID = 20, 400
+UNPRICED_EFFORT = 0.02  # per bus
 HEAD_START = 2.0  # effort for the proof alone, if it can do without a price and is likely to end soon
-PREFERENCE_TILE = {"most": 90.0, "fewest": 8.0, "cheapest": 8.0}
+PREFERENCE_TILE = {"absence": 90.0, "count": 8.0, "cost": 8.0}
 # The preference's effort: so many times the proof's, and so much more. By whether there is a price.
 PREFERENCE_EFFORT = {
     "most": {False: (2.0, 1.5), True: (0.3, 0.5)},
@@ -39,6 +43,7 @@ class Search:
         self.goal, self.best, self._crew, self._reserve = goal, goal.best, crew, reserve
         self._formula, self._rng = Formula(goal.problem), np.random.default_rng(seed)
         self.bounds = Bounds(goal, self._formula, self._rng)
+        self._first_price = goal.first_price
         self._walk: Walk | None = None
         self.effort, self._shares = 0.0, Shares(*WALK_SHARES[bool(goal.kind)])
         self._buses = len(goal.problem.grid.buses)
@@ -52,6 +57,7 @@ class Search:
                 self._step(proof.next_job, None)
             exists = proof.outcome is not False
         else:
+            self._try_without_limit(gap)
             self.pursue(goal.limit, gap)
             exists = self.bounds.least_loss(goal.limit) <= goal.total
         if not exists:
@@ -59,6 +65,38 @@ class Search:
             best.conflict = explain(goal, self._formula)
         elif best.proven:
             self._follow_preference()
+
+    def _try_without_limit(self, gap: float) -> None:
+        """That is far easier, gives a bound, and often the limit turns out to cost no arc."""
+        goal = self.goal
+        is_far = (
+            self._buses > SMALL_GRID
+            and goal.frontier.points
+            and goal.frontier.points[-1].spent > 2 * goal.limit
+        )
+        if not goal.kind or is_far:
+            return
+        rounds, until = self.bounds.unpriced(), HEAD_START + UNPRICED_EFFORT * self._buses
+        while rounds.outcome is None and self.effort < until and not self.is_known(goal.limit, gap):
+            self._publish()
+            self._step(rounds.next_job, None)
+        if goal.frontier.points and not self.is_known(goal.limit, gap):
+            self._publish()
+            thin_out(goal, lambda: self.best.check_time(self._reserve))
+            if rounds.outcome and goal.frontier.points[-1].spent <= 1.1 * goal.limit:
+                self._first_price, points = Fraction(0), goal.frontier
+                ledger, limits = self.bounds.restriction(math.inf, points.points[-1].loss)
+                rounds = Rounds(
+                    self._formula, ledger, PREFERENCE_TILE[goal.kind], self._rng, goal.note_rows, limits
+                )
+                until = self.effort + 2 * until
+                self._economise(
+                    rounds, goal.kind, math.inf, lambda: points.points[-1].chosen, until, goal.limit
+                )
+
+    def _publish(self) -> None:
+        least = min(self.bounds.least_loss(self.goal.limit), self.goal.total)
+        self.best.least_loss = round(least * self.goal.unit, 3)
 
     def is_known(self, limit: float, gap: float = 0.0) -> bool:
         least = self.bounds.least_loss(limit)
@@ -73,12 +111,12 @@ class Search:
         goal = self.goal
         while not is_over():
             least, loss = self.bounds.least_loss(limit), goal.frontier.loss_within(limit)
-            self.best.least_loss = round(min(self.bounds.least_loss(goal.limit), goal.total) * goal.unit, 3)
+            self._publish()
             if self.is_known(limit, gap) or least >= most_loss or loss < most_loss < math.inf:
                 return
             walk = self._walker(limit)
             rounds, price = self.bounds.prover(
-                limit, walk.steering.settled if walk else goal.first_price, min(loss, most_loss)
+                limit, walk.steering.settled if walk else self._first_price, min(loss, most_loss)
             )
             if rounds is None:
                 return
@@ -89,10 +127,12 @@ class Search:
 
     def _walker(self, limit: float) -> Walk | None:
         goal = self.goal
-        is_due = goal.kind or self._buses > 400 or self.effort > HEAD_START
+        is_due = goal.kind or self._buses > SMALL_GRID or self.effort > HEAD_START
         if self._walk is None and is_due and self._buses >= WALK_FROM_BUSES and goal.frontier.points:
             start = goal.frontier.within(limit) or goal.frontier.points[0]
             self._walk = Walk(goal, self._formula, self.bounds.ledger_at, start.chosen, self._rng)
+            if not self._first_price:
+                self._walk.steering.fix(self._first_price)
         if self._walk:
             self._walk.limit = limit
         return self._walk
@@ -131,44 +171,45 @@ class Search:
         kind, until = PREFERENCE_KINDS[problem.prefer], (1 + times) * self.effort + more
         if kind != "absence":  # the master's proposals leave out no harmless row anyway
             polish(goal, best.check_time)
+        threshold = None
         if problem.objective == "worst":
             ledger, limits = Ledger({}), spending_limits(goal, self._formula, goal.limits)
             threshold = best.loss * (1 + 1e-7) + 1e-7 if best.loss < math.inf else None
         else:
-            loss, threshold = round(best.loss / goal.unit), None
+            loss = round(best.loss / goal.unit)
             if kind == goal.kind and self.bounds.tightest(goal.limit, loss).price:
                 best.preference_proven = self.spend_less(goal.limit, lambda: self.effort > until)
                 return
             ledger, limits = self.bounds.restriction(goal.limit, loss)
-        spending = goal.spending(kind)
-        floor, ledger.soft = soft_literals(self._formula.whole, Aim(0 * goal.weights, spending, 1))
-        size = PREFERENCE_TILE[problem.prefer]
-        rounds = Rounds(
-            self._formula,
-            ledger,
-            size if threshold is None else math.inf,
-            self._rng,
-            goal.note_rows,
-            limits,
-            threshold,
-        )
-        walk, self._shares = None, Shares(0.3, 2.0)
-        while self.effort < until and rounds.outcome is not False:
-            assert best.chosen is not None
-            rounds.enough = (
-                spent(problem, kind, best.chosen) * spending.factor - floor - 1e-6 * spending.is_exact
-            )
-            best.preference_proven = ledger.lost >= rounds.enough
-            if best.preference_proven or rounds.outcome:
+        size = math.inf if problem.objective == "worst" else PREFERENCE_TILE[kind]
+        rounds = Rounds(self._formula, ledger, size, self._rng, goal.note_rows, limits, threshold)
+        best.preference_proven = self._economise(rounds, kind, goal.limit, lambda: best.chosen, until)
+
+    def _economise(
+        self,
+        rounds: Rounds,
+        kind: str,
+        limit: float,
+        current: Callable[[], Any],
+        until: float,
+        enough: float = -1,
+    ) -> bool:
+        """Lower what `current()` spends of `kind`, within the hard keys of `rounds`. True once proven."""
+        goal, spending = self.goal, self.goal.spending(kind)
+        floor, rounds.ledger.soft = soft_literals(self._formula.whole, Aim(0 * goal.weights, spending, 1))
+        may_walk = goal.problem.objective != "worst" and self._buses >= WALK_FROM_BUSES
+        walk, shares, self._shares = None, self._shares, Shares(0.3, 2.0)
+        while (amount := spent(goal.problem, kind, current())) > enough:
+            rounds.enough = amount * spending.factor - floor - 1e-6 * spending.is_exact
+            if rounds.ledger.lost >= rounds.enough or rounds.outcome is not None or self.effort >= until:
                 break
-            if (
-                walk is None
-                and problem.objective != "worst"
-                and self._buses >= WALK_FROM_BUSES
-                and (self._buses > 400 or (kind != "absence" and self._shares.proof.effort > 1))
-            ):
-                walk = Walk(goal, self._formula, self.bounds.ledger_at, best.chosen, self._rng, kind)
+            is_due = self._buses > SMALL_GRID or (kind != "absence" and self._shares.proof.effort > 1)
+            if walk is None and may_walk and is_due:
+                walk = Walk(goal, self._formula, self.bounds.ledger_at, current(), self._rng, kind)
+                walk.limit = limit
             self._step(rounds.next_job, walk, until - self.effort)
+        self._shares = shares
+        return rounds.ledger.lost >= rounds.enough
 
     def spend_less(self, limit: float, is_over: Callable[[], bool]) -> bool:
         """The same search just under what the best placement within `limit` spends. True if none can."""

@@ -74,6 +74,12 @@ def spent(problem: Problem, kind: str, chosen: Bools) -> float:
     return float(count if kind == "count" else len(chosen) - count)
 
 
+def unaffordable_rows(problem: Problem) -> Bools:
+    devices = problem.purchases
+    is_paid = (devices.in_use(problem.required_rows) > 0)[devices.of_row]
+    return ~is_paid & (problem.row_costs + devices.cost(problem.required_rows) > problem.cost_limit)
+
+
 def limits(problem: Problem) -> dict[str, float]:
     """The most that may be spent, by kind."""
     found, rows = {}, len(problem.row_costs)

@@ -21,7 +21,7 @@ GROWTH, LARGEST_PATCH = 1.3, 300.0
 FIRST_PATCH, FIRST_GUIDED_PATCH = 6.0, 12.0  # buses
 EFFORT_PER_ARC = 0.003
 SKIPS = 10
-ANNEALING_PER_ROW, MOST_ANNEALED_ROWS = 0.005, 5000
+ANNEALING_PER_ROW, MOST_ANNEALED_ROWS = 0.003, 5000
 
 
 class Sweep:
@@ -89,7 +89,8 @@ class Walk:
         self._reach = 4 * goal.mean_purchase / self._factor
         self._sweeps = [Sweep(formula, size, rng) for size in (FIRST_PATCH, FIRST_GUIDED_PATCH)]
         self._is_matched = goal.kind is not None and goal.spending(goal.kind).is_matched
-        self._anneals = self._is_matched and not preference and len(start) <= MOST_ANNEALED_ROWS
+        is_dear = self._is_matched or (goal.kind and (goal.kind != "cost" or goal.problem.rules == "paper"))
+        self._anneals = is_dear and not preference and len(start) <= MOST_ANNEALED_ROWS
         self._annealed = self._patched = 0.0
         self._excesses: list[float] = []
 
@@ -99,7 +100,7 @@ class Walk:
         return self._patch_job()
 
     def _annealing_job(self) -> Job:
-        """Where observability is dear, patches are slow, and single swaps trade cost for arcs better."""
+        """Where the rules are dear, patches are slow, and single swaps trade cost for arcs better."""
         goal, effort = self._goal, max(ANNEALING_PER_ROW * len(self._evaluator.chosen), self._annealed / 3)
         start = goal.frontier.within(self.limit) or goal.frontier.points[0]
         self._annealed += effort

@@ -1,6 +1,5 @@
 """The exact method against every placement of small grids."""
 
-import functools
 import itertools
 
 import numpy as np
@@ -12,13 +11,13 @@ from gridplace.oracle.network.grid import pi_admittances, plain_grid
 
 
 class BruteForce:
-    """Every placement that keeps the first `fixed` rows, scored by the plain LP and a dense SVD."""
+    """Every placement that keeps the `required` rows, scored by the plain LP and a dense SVD."""
 
-    def __init__(self, grid, fixed):
-        self.grid, self.sensing = grid, oracle.sensing_matrix(grid)
-        self.required = self.sensing.ids[:fixed]
-        free = itertools.product([False, True], repeat=len(self.sensing.ids) - fixed)
-        self.chosen = np.array([(True,) * fixed + flags for flags in free])
+    def __init__(self, grid, required):
+        self.grid, self.sensing, self.required = grid, oracle.sensing_matrix(grid), required
+        free = np.flatnonzero(~self.sensing.mask(required))
+        self.chosen = np.ones((2 ** len(free), len(self.sensing.ids)), dtype=bool)
+        self.chosen[:, free] = list(itertools.product([False, True], repeat=len(free)))
         matrix = self.sensing.matrix.toarray()
         left, singular, _ = np.linalg.svd(matrix * self.chosen[:, :, None], full_matrices=False)
         self.sigma = singular[:, -1]
@@ -29,11 +28,13 @@ class BruteForce:
         for arc in range(len(grid.arcs)):
             parts = oracle.partition(self.sensing, arc)
             r, s = parts.blocks()
-            beta = functools.cache(lambda ib, db, r=r, s=s: measures.beta(r[:, list(ib)], s[:, list(db)]))
+            known = {}
             for at in np.flatnonzero(self.covers):
-                self.beta[at, arc] = beta(
-                    *(tuple(self.chosen[at, rows]) for rows in (parts.independent, parts.dependent))
-                )
+                blocks = r[:, self.chosen[at, parts.independent]], s[:, self.chosen[at, parts.dependent]]
+                key = tuple(tuple(sorted(map(bytes, block.T))) for block in blocks)
+                if key not in known:
+                    known[key] = measures.beta(*blocks)
+                self.beta[at, arc] = known[key]
 
     def costs(self, problem):
         grouped = {name for ids in problem.devices.values() for name in ids}
@@ -69,10 +70,9 @@ class BruteForce:
 
 def truth_for(seed, random_grid):
     if seed % 3 != 2:
-        return BruteForce(random_grid(seed, 3), 1)
-    return BruteForce(
-        plain_grid("twins", [(0, 1), (0, 1), (1, 2)], pi_admittances([2 - 9j, 2 - 9j, 3 - 5j], 0.2)), 6
-    )
+        return BruteForce(random_grid(seed, 3), ["v:1"])
+    twins = plain_grid("twins", [(0, 1), (0, 1), (1, 2)], pi_admittances([2 - 9j, 2 - 9j, 3 - 5j], 0.2))
+    return BruteForce(twins, ["v:1", "v:2", "v:3", "p:2->3", "q:2->3", "p:3->2", "q:3->2", "q:1"])
 
 
 def random_request(truth, rng):
@@ -92,7 +92,7 @@ def random_request(truth, rng):
         "min_measurements": int(rng.integers(7, len(ids))),
         "max_measurements": int(rng.integers(7, len(ids))),
         "min_singular_value": 0.4,
-        "forbidden": rng.choice(ids[len(truth.required) :], 2).tolist(),
+        "forbidden": rng.choice([name for name in ids if name not in truth.required], 2).tolist(),
         "redundant": True,
     }
     options |= {name: value for name, value in limits.items() if rng.random() < 0.25}

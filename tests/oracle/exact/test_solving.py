@@ -95,7 +95,7 @@ def test_ctrl_c_keeps_the_best_placement(case):
 
     result = oracle.solve(problem, progress=press_ctrl_c, time_limit=60)
     assert (result.status, result.interrupted) == ("feasible", True)
-    assert result.robust >= seen[0]
+    assert result.score >= seen[0]
 
 
 def test_the_start_is_never_lost(case, placements):
