@@ -8,7 +8,7 @@ READY = $(VENV)/.installed
 run: $(READY)
 	$(BIN)/gridplace solve case9
 	$(BIN)/gridplace train case9 --out runs/case9.safetensors
-	$(BIN)/gridplace evaluate case9 --agents random,greedy,anneal,topology,policy,exact \
+	$(BIN)/gridplace evaluate case9 --agents random,greedy,anneal,topology,secure,policy,exact \
 		--policy runs/case9.safetensors --out runs/case9-leaderboard
 
 test: $(READY)
@@ -16,7 +16,7 @@ test: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
-	$(BIN)/gridplace audit four_bus > /dev/null  # compiles once, before the test processes start
+	$(BIN)/gridplace solve four_bus > /dev/null  # compiles once, before the test processes start
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 install: $(READY)

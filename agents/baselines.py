@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from gridplace.oracle.toolkit import anneal as anneal_moves
-from gridplace.oracle.toolkit import fit_limits, oriented_placement, thin_at_random
+from gridplace.oracle.toolkit import fit_limits, oriented_placement, secure_in_turn, thin_at_random
 
 from .task import Task
 
@@ -24,6 +24,16 @@ def topology(task: Task) -> None:
     if not (task.evaluator.feasible or task.evaluator.excess):  # as under the paper's rules
         task.restart()
     fit_limits(task.evaluator, task.check_time)
+
+
+def secure(task: Task) -> None:
+    """From `topology`, make arc after arc robust without losing another."""
+    topology(task)
+    task.keep()
+    try:
+        secure_in_turn(task.evaluator, task.check_time)
+    finally:
+        task.keep()
 
 
 def greedy(task: Task) -> None:

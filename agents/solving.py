@@ -17,6 +17,7 @@ BASELINES: dict[str, Agent] = {
     "greedy": baselines.greedy,
     "anneal": baselines.anneal,
     "topology": baselines.topology,
+    "secure": baselines.secure,
 }
 
 

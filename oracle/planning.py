@@ -1,6 +1,7 @@
 """`plan`: which devices to buy, and which installed meters to leave out of the robust fit."""
 
 import dataclasses
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -91,7 +92,7 @@ def plan(
         return solve(variant, method, **given) if isinstance(method, str) else method(variant, **given)
 
     unavoidable = problem.purchases.cost(problem.required_rows)
-    if problem.cost_limit >= unavoidable >= (problem.budget if problem.budget is not None else np.inf):
+    if problem.budget is not None and math.isclose(problem.budget, unavoidable, rel_tol=1e-12):
         result = leaving_out = run(problem, 1.0, keep=keep)
     else:
         may_be_kept = keep if unavoidable <= problem.cost_limit else None
@@ -101,8 +102,7 @@ def plan(
             result = _unproven(problem, leaving_out, started)
         else:
             start = {"start": leaving_out.placement} if is_start and method == "exact" else {}
-            is_sure = is_start or method == "exact"
-            result = run(problem, 1.0 if is_sure else 0.8, keep=keep, **start)
+            result = run(problem, 1.0, keep=keep, **start)
             if is_start and _is_better(leaving_out, result):
                 result = _unproven(problem, leaving_out, started, result)
 
@@ -110,7 +110,9 @@ def plan(
     works = Evaluator(problem.but(budget=None), owned.chosen).feasible
     figures: dict[str, Any] = {"as_installed": owned.robust if works else None, "leaving_out": leaving_out}
     if result.placement is None:
-        return Plan(result=result, buy={}, ignore=(), **figures, **_least_budget(problem, result, seed))
+        seconds = min(max(started + (time_limit or math.inf) - time.monotonic(), 1.0), 10.0)
+        figures |= _least_budget(problem, result, seconds, seed)
+        return Plan(result=result, buy={}, ignore=(), **figures)
     result, chosen = _tidied(problem, result, started)
     devices = problem.purchases
     bought = np.unique(devices.of_row[chosen & ~problem.installed_rows]).tolist()
@@ -147,10 +149,10 @@ def _tidied(problem: Problem, result: Result, started: float) -> tuple[Result, n
     return dataclasses.replace(result, seconds=time.monotonic() - started), evaluator.chosen
 
 
-def _least_budget(problem: Problem, result: Result, seed: int) -> dict[str, Any]:
+def _least_budget(problem: Problem, result: Result, seconds: float, seed: int) -> dict[str, Any]:
     if result.interrupted or problem.budget is None:
         return {}
-    cheapest = cheapest_placement(problem, time_limit=10.0, seed=seed)
+    cheapest = cheapest_placement(problem, time_limit=seconds, seed=seed)
     if cheapest.placement is None:
         return {}
     return {"least_budget": cheapest.cost, "least_budget_proven": cheapest.preference_proven}

@@ -13,7 +13,7 @@ from .progress import progress_bar
 from .report.charts import chart
 from .report.plot import plot_pixels
 from .search.incumbent import GRACE_SECONDS, Incumbent
-from .search.local import anneal, fit_limits, thin_at_random
+from .search.local import anneal, fit_limits, secure_in_turn, thin_at_random
 from .search.outcome import Outcome
 from .search.scoring import score_outcome, trivial_bound
 from .search.starts import full_placement, oriented_placement
@@ -57,6 +57,7 @@ __all__ = [
     "read_document",
     "run_jobs",
     "score_outcome",
+    "secure_in_turn",
     "subgrid",
     "thin_at_random",
     "to_json",

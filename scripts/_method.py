@@ -17,7 +17,7 @@ _OWNERS = {"policy": "policy", "samples": "policy"} | dict.fromkeys(
 
 def add_method(group: argparse._ActionsContainer) -> None:
     add = group.add_argument
-    methods = ["exact", "milp", "greedy", "anneal", "random", "topology", "policy"]
+    methods = ["exact", "milp", "greedy", "anneal", "random", "topology", "secure", "policy"]
     add("--method", choices=methods, help="default: exact; only exact and milp prove anything")
     add_exact(group)
     add("--solver", choices=["highs", "gurobi"], default="highs", help="for the MILP (default highs)")

@@ -69,4 +69,4 @@ def announce_compiling() -> None:
     from gridplace.oracle.kernels.jit import CACHE_FOLDER
 
     if not any(CACHE_FOLDER.glob("*/*.nbi")):
-        print("gridplace: compiling for this machine, once (about half a minute)", file=sys.stderr)
+        print("gridplace: compiling for this machine, once (about a minute)", file=sys.stderr)

@@ -1,6 +1,6 @@
 """Compare agents with the proven optimum, and write the leaderboard.
 
-An agent is random, greedy, anneal, topology, exact, policy, policy@16 (the best of 16 rollouts), a
+An agent is random, greedy, anneal, topology, secure, exact, policy, policy@16 (the best of 16 rollouts), a
 .safetensors file, or your own module:callable.
 """
 

@@ -116,7 +116,7 @@ def improve(region: Region, aims: list[Aim | Guide], allowance: Allowance) -> Fi
     return findings
 
 
-def reheat(problem: Problem, start: Bools, seed: int, allowance: Allowance) -> Findings:
+def reheat(problem: Problem, start: Bools, economise: bool, seed: int, allowance: Allowance) -> Findings:
     """Anneal the whole placement once."""
     evaluator, moves = Evaluator(problem, start), itertools.count()
     evaluator.give_up_at(allowance.deadline)
@@ -128,6 +128,6 @@ def reheat(problem: Problem, start: Bools, seed: int, allowance: Allowance) -> F
         return allowance.used / allowance.effort
 
     with contextlib.suppress(TimeoutError):
-        for _ in anneal(evaluator, np.random.default_rng(seed), progress):
+        for _ in anneal(evaluator, np.random.default_rng(seed), progress, economise=economise):
             findings.chosen = evaluator.chosen
     return findings

@@ -11,7 +11,7 @@ from ..search.local import fit_limits, follow_preference, secure_in_turn, strip
 from ..search.starts import full_placement, oriented_placement
 from ..types import Bools
 from .goal import Goal
-from .spending import PREFERENCE_KINDS
+from .spending import PREFERENCES
 
 GREEDY_SECONDS = 2.0
 GREEDY_FROM_ARCS = 300  # on smaller grids the search itself is as quick
@@ -19,8 +19,8 @@ GREEDY_FROM_ARCS = 300  # on smaller grids the search itself is as quick
 
 def thin_out(goal: Goal, tick: Callable[[], None]) -> None:
     """From the best placement at any cost: spend less without losing an arc, then get within the limit."""
-    prefer = next(prefer for prefer, kind in PREFERENCE_KINDS.items() if kind == goal.kind)
-    evaluator = Evaluator(goal.relaxed.but(prefer=prefer), goal.frontier.points[-1].chosen)
+    assert goal.kind
+    evaluator = Evaluator(goal.relaxed.but(prefer=PREFERENCES[goal.kind]), goal.frontier.points[-1].chosen)
     follow_preference(evaluator, tick)
     goal.note_rows(evaluator.chosen)
     evaluator = Evaluator(goal.problem, evaluator.chosen)

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import numpy as np
 from pysat.solvers import Minisat22
@@ -50,9 +50,6 @@ class Sat:
         for clause in clauses:
             add(clause)
         self.allowance.used += 1.5e-6 * len(clauses)
-
-    def prefer(self, literals: Iterable[int]) -> None:
-        self._solver.set_phases(list(literals))
 
     def solve(self, assumptions: list[int]) -> bool:
         while (answer := self.attempt(assumptions, CONFLICTS_PER_SLICE)) is None:

@@ -127,8 +127,8 @@ class Search:
 
     def _walker(self, limit: float) -> Walk | None:
         goal = self.goal
-        is_due = goal.kind or self._buses > SMALL_GRID or self.effort > HEAD_START
-        if self._walk is None and is_due and self._buses >= WALK_FROM_BUSES and goal.frontier.points:
+        is_needed = self._buses >= (WALK_FROM_BUSES if goal.kind else SMALL_GRID)
+        if self._walk is None and (is_needed or self.effort > HEAD_START) and goal.frontier.points:
             start = goal.frontier.within(limit) or goal.frontier.points[0]
             self._walk = Walk(goal, self._formula, self.bounds.ledger_at, start.chosen, self._rng)
             if not self._first_price:
@@ -197,7 +197,7 @@ class Search:
         """Lower what `current()` spends of `kind`, within the hard keys of `rounds`. True once proven."""
         goal, spending = self.goal, self.goal.spending(kind)
         floor, rounds.ledger.soft = soft_literals(self._formula.whole, Aim(0 * goal.weights, spending, 1))
-        may_walk = goal.problem.objective != "worst" and self._buses >= WALK_FROM_BUSES
+        may_walk = goal.problem.objective != "worst"
         walk, shares, self._shares = None, self._shares, Shares(0.3, 2.0)
         while (amount := spent(goal.problem, kind, current())) > enough:
             rounds.enough = amount * spending.factor - floor - 1e-6 * spending.is_exact

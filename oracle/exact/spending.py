@@ -12,6 +12,7 @@ from .matching import matching_terms
 from .region import Region
 
 PREFERENCE_KINDS = {"cheapest": "cost", "fewest": "count", "most": "absence"}
+PREFERENCES = {kind: prefer for prefer, kind in PREFERENCE_KINDS.items()}
 
 
 @dataclass(frozen=True, eq=False)

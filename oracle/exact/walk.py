@@ -14,7 +14,7 @@ from .goal import Goal
 from .jobs import Aim, Findings, Guide, improve, reheat
 from .ledger import Ledger
 from .pricing import Steering, near
-from .spending import spent
+from .spending import PREFERENCES, spent
 from .tiling import patch
 
 GROWTH, LARGEST_PATCH = 1.3, 300.0
@@ -28,7 +28,11 @@ class Sweep:
     """Patches that cover the grid again and again. They grow while few gain, and shrink when slow."""
 
     def __init__(self, formula: Formula, size: float, rng: np.random.Generator) -> None:
-        self._neighbours, self._size, self._rng = formula.neighbours, size, rng
+        self._neighbours, self._size, self._rng = (
+            formula.neighbours,
+            min(size, len(formula.problem.grid.buses) / 2),
+            rng,
+        )
         self._visited = np.zeros(len(formula.problem.grid.buses), dtype=bool)
         self._centres: list[int] = []
         self._jobs = self._gains = self._timeouts = 0
@@ -59,7 +63,7 @@ class Sweep:
             if self._timeouts > 2:
                 self._size = max(self._size / GROWTH, 2.0)
             elif self._gains < 6 and not self._timeouts:
-                self._size = min(self._size * GROWTH, LARGEST_PATCH, len(self._visited) / 2)
+                self._size = min(self._size * GROWTH, LARGEST_PATCH, max(len(self._visited) / 2, 2.0))
             self._jobs = self._gains = self._timeouts = 0
 
 
@@ -89,8 +93,9 @@ class Walk:
         self._reach = 4 * goal.mean_purchase / self._factor
         self._sweeps = [Sweep(formula, size, rng) for size in (FIRST_PATCH, FIRST_GUIDED_PATCH)]
         self._is_matched = goal.kind is not None and goal.spending(goal.kind).is_matched
-        is_dear = self._is_matched or (goal.kind and (goal.kind != "cost" or goal.problem.rules == "paper"))
-        self._anneals = is_dear and not preference and len(start) <= MOST_ANNEALED_ROWS
+        kind = preference or goal.kind
+        is_dear = kind and (kind != "cost" or goal.spending(kind).is_matched or goal.problem.rules == "paper")
+        self._anneals = is_dear and preference != "absence" and len(start) <= MOST_ANNEALED_ROWS
         self._annealed = self._patched = 0.0
         self._excesses: list[float] = []
 
@@ -102,7 +107,6 @@ class Walk:
     def _annealing_job(self) -> Job:
         """Where the rules are dear, patches are slow, and single swaps trade cost for arcs better."""
         goal, effort = self._goal, max(ANNEALING_PER_ROW * len(self._evaluator.chosen), self._annealed / 3)
-        start = goal.frontier.within(self.limit) or goal.frontier.points[0]
         self._annealed += effort
 
         def on_done(findings: Findings | None, used: float) -> float:
@@ -111,7 +115,12 @@ class Walk:
             rows = np.arange(len(findings.chosen))
             return self._try(rows, findings.chosen)
 
-        arguments = (goal.limited_to(self.limit), start.chosen, int(self._rng.integers(2**31)))
+        problem = goal.limited_to(self.limit) if goal.kind and self.limit < math.inf else goal.relaxed
+        if self._preference:
+            problem, start = problem.but(prefer=PREFERENCES[self._preference]), self._evaluator.chosen
+        else:
+            start = (goal.frontier.within(self.limit) or goal.frontier.points[0]).chosen
+        arguments = (problem, start, bool(self._preference), int(self._rng.integers(2**31)))
         return Job(reheat, arguments, effort, on_done)
 
     def _patch_job(self) -> Job:
@@ -163,7 +172,12 @@ class Walk:
             robust,
             True,
         )
-        inside = {*(arcs + first.arcs).tolist(), *(rows + 1).tolist(), *(-whole.payer[rows]).tolist()}
+        inside = {
+            *(arcs + first.arcs).tolist(),
+            *(rows + 1).tolist(),
+            *(-rows - 1).tolist(),
+            *(-whole.payer[rows]).tolist(),
+        }
         part = ledger.around(inside)
         values = {literal: bool(truth[abs(literal)]) == (literal > 0) for literal in part.literals()}
         known = {literal: holds for literal, holds in values.items() if literal not in inside}

@@ -89,7 +89,7 @@ class Bisection:
             return None
         return Job(
             reheat,
-            (best.problem, best.chosen, int(self._rng.integers(2**31))),
+            (best.problem, best.chosen, False, int(self._rng.integers(2**31))),
             self._length / 2,
             self._on_placement,
         )

@@ -8,7 +8,7 @@ def test_greedy_stops_where_the_separate_implementation_does(case, name, robust)
     assert agents.solve(oracle.Problem(case(name)), "greedy").robust == robust
 
 
-@pytest.mark.parametrize("method", ["random", "greedy", "anneal", "topology", "policy"])
+@pytest.mark.parametrize("method", ["random", "greedy", "anneal", "topology", "secure", "policy"])
 @pytest.mark.parametrize(
     "options",
     [
