@@ -26,6 +26,7 @@ PARTS = (
     "large-plans",
     "from-nothing",
     "audit",
+    "estimation",
     "environment",
     "scaling",
     "warm-start",

@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterator
 from gridplace import oracle
 from gridplace.oracle.toolkit import load_kernels, on_processes
 
-from . import _steps as stepping
-from . import planning, proving
+from . import estimation, planning, proving, stepping
 from .timing import Options, Row
 
 PARTS: dict[str, Callable[[Options], Iterator[Row]]] = {
@@ -22,6 +21,7 @@ PARTS: dict[str, Callable[[Options], Iterator[Row]]] = {
     "large-plans": planning.large_plans,
     "from-nothing": planning.from_nothing,
     "audit": proving.audit,
+    "estimation": lambda options: estimation.estimation(options.seed),
     "environment": lambda options: stepping.environment(options.seed),
     "scaling": lambda options: stepping.scaling(options.seed),
     "warm-start": proving.warm_start,

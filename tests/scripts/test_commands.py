@@ -207,11 +207,17 @@ def test_heavy_packages_load_only_where_needed(code, unwanted):
     assert unwanted.isdisjoint(loaded.stdout.split())
 
 
-def test_benchmark_measures_the_parts_asked_for(cli):
+def test_the_benchmark_offers_every_part_and_names_an_unknown_revision(cli):
     from gridplace import benchmark
     from gridplace.agents.benchmarks import PARTS
 
     assert tuple(PARTS) == benchmark.PARTS
+    run = cli("benchmark", "--only", "chain", "--earlier", "no-such-revision")
+    assert run.code == 1 and "no-such-revision is neither" in run.err
+
+
+@pytest.mark.expensive
+def test_benchmark_measures_the_parts_asked_for(cli):
     small, large = cli("benchmark", "--only", "scaling", "--json").json()["scaling"]
     assert (small["arcs"], large["arcs"]) == (358, 10 * 358 + 18)
     assert small["megabytes"] < large["megabytes"] < 11 * small["megabytes"]
