@@ -218,6 +218,7 @@ def test_the_benchmark_offers_every_part_and_names_an_unknown_revision(cli):
 
 @pytest.mark.expensive
 def test_benchmark_measures_the_parts_asked_for(cli):
-    small, large = cli("benchmark", "--only", "scaling", "--json").json()["scaling"]
+    rows = cli("benchmark", "--only", "scaling", "--json").json()["scaling"]
+    small, large = (row for row in rows if (row["version"], row["observation"]) == ("v0", "vector"))
     assert (small["arcs"], large["arcs"]) == (358, 10 * 358 + 18)
     assert small["megabytes"] < large["megabytes"] < 11 * small["megabytes"]
