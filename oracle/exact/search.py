@@ -23,7 +23,7 @@ from .spending import PREFERENCE_KINDS, spent
 from .walk import Walk
 from .worst import Bisection
 
-WALK_SHARES = {False: (0.1, 2.0), True: (0.5, 2.0)}  # by whether there is a price, which the walk must find
+WALK_SHARES = {False: (0.3, 2.0), True: (0.5, 2.0)}  # by whether there is a price, which the walk must find
 WALK_FROM_BUSES, SMALL_GRID = 20, 400
 UNPRICED_EFFORT = 0.02  # per bus
 HEAD_START = 2.0  # effort for the proof alone, if it can do without a price and is likely to end soon
