@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import TypeVar
 
 import numpy as np
@@ -11,6 +11,7 @@ from scipy import sparse
 
 from ..model.sensing import Candidate, Sensing, sensing_matrix
 from ..network.grid import Grid
+from ..sheets import tidy_id
 
 Value = TypeVar("Value")
 _TWIN = re.compile(r"~[1-9]\d{0,3}$")
@@ -40,6 +41,16 @@ class Catalogue:
         name = f"{quantity}:{place}"
         self.meters[name] = Candidate(name, quantity, bus, branch)
         return name
+
+    @cached_property
+    def _spellings(self) -> dict[str, str]:
+        return {tidy_id(name): name for name in self.meters}
+
+    def spelled(self, text: str) -> str:
+        """A typed id as the grid spells it, whose buses may be words with capitals."""
+        name = tidy_id(text)
+        first = _TWIN.sub("", name)
+        return self._spellings.get(first, first) + name[len(first) :]
 
     def get(self, name: object) -> Candidate | None:
         if not isinstance(name, str):

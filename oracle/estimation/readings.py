@@ -14,7 +14,7 @@ from ..files.access import PathLike
 from ..files.tables import Row, Table, read_table, write_table
 from ..model.placement import resolve
 from ..network.grid import Grid
-from ..sheets import VERSION_COLUMN, tidy_id
+from ..sheets import VERSION_COLUMN
 from .catalogue import Catalogue, catalogue_of
 from .cells import Reading, number, read_row
 from .meters import UNITS, default_std_dev, exact_readings, quantity_of, true_voltages, unit_sizes
@@ -132,7 +132,7 @@ def _frame_table(frame: Any) -> Table:
 def _by_id(catalogue: Catalogue, rows: Sequence[Row]) -> dict[str, Reading]:
     found: dict[str, Reading] = {}
     for row in rows:
-        name = tidy_id(row.text("id"))
+        name = catalogue.spelled(row.text("id"))
         if (meter := catalogue.get(name)) is None:
             raise row.error(
                 f"{row.text('id')[:40]!r} is not a measurement of {catalogue.grid.name}; correct or remove "

@@ -30,6 +30,7 @@ from .search import Search, polish
 HIRE_FROM_BUSES = 500
 RESERVE_PER_ROW = 5e-5  # seconds at the end of a search that is cut short, for the preference and the scoring
 POLISH_SECONDS = 0.5  # past the deadline
+LONGEST_POLISH = 3.0  # seconds, or a tenth of the search's
 
 
 class Options(NamedTuple):
@@ -71,6 +72,7 @@ def run_search(
 ) -> bool:
     """Do `work` until `best`'s deadline, with a call of `watch` a few times a second. True after Ctrl-C."""
     problem, finished, errors = best.problem, threading.Event(), []
+    started = time.monotonic()
     crew = Crew(options.workers, options.scheduler, load_search_kernels)
     reserve = min(RESERVE_PER_ROW * len(problem.sensing.ids), 0.1 * (best.deadline - time.monotonic()))
 
@@ -83,9 +85,16 @@ def run_search(
             best.check_time()
             work(Search(goal, crew, options.seed, reserve))
         crew.close()
+        give_up = time.monotonic() + max(LONGEST_POLISH, 0.1 * (time.monotonic() - started))
+
+        def tick() -> None:
+            best.check_time(-POLISH_SECONDS)
+            if time.monotonic() > give_up:
+                raise TimeoutError
+
         if not best.preference_proven:
             with contextlib.suppress(TimeoutError):
-                polish(goal, lambda: best.check_time(-POLISH_SECONDS))
+                polish(goal, tick)
 
     def guarded() -> None:
         try:

@@ -28,7 +28,7 @@ WALK_FROM_BUSES, SMALL_GRID = 20, 400
 UNPRICED_EFFORT = 0.02  # per bus
 HEAD_START = 2.0  # effort for the proof alone, if it can do without a price and is likely to end soon
 PREFERENCE_TILE = {"absence": 90.0, "count": 8.0, "cost": 8.0}
-# The preference's effort: so many times the proof's, and so much more. By whether there is a price.
+# The preference's effort: so many times the proof's, and so much more. Less with a price or a large grid.
 PREFERENCE_EFFORT = {
     "most": {False: (2.0, 1.5), True: (0.3, 0.5)},
     "fewest": {False: (2.0, 5.0), True: (1.0, 3.0)},
@@ -167,7 +167,7 @@ class Search:
     def _follow_preference(self) -> None:
         """Among optima, look for the preferred one within a fixed amount of work."""
         goal, best, problem = self.goal, self.best, self.goal.problem
-        times, more = PREFERENCE_EFFORT[problem.prefer][bool(goal.kind)]
+        times, more = PREFERENCE_EFFORT[problem.prefer][bool(goal.kind) or self._buses > SMALL_GRID]
         kind, until = PREFERENCE_KINDS[problem.prefer], (1 + times) * self.effort + more
         if kind != "absence":  # the master's proposals leave out no harmless row anyway
             polish(goal, best.check_time)

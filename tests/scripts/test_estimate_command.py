@@ -17,6 +17,16 @@ def readings(cli, tmp_path):
     return tmp_path / "readings.csv"
 
 
+def test_buses_that_are_words_are_read_in_any_case(cli, data, tmp_path):
+    pytest.importorskip("powerio")
+    path = tmp_path / "readings.csv"
+    assert cli("estimate", data / "yard.uct", "--example", path).code == 0
+    found = cli("estimate", data / "yard.uct", path, "--json").json()
+    assert found["suspects"] == [] and found["buses"][0]["bus"] == "DNORD_11"
+    path.write_text(path.read_text().replace("DNORD", "dnord"))
+    assert cli("estimate", data / "yard.uct", path, "--json").json() == found
+
+
 def test_an_edited_example_shows_its_bad_reading(cli, readings, tmp_path):
     clean = cli("estimate", "four_bus", readings, "--json").json()
     assert clean["suspects"] == [] and clean["buses"][0] == {

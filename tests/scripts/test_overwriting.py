@@ -55,7 +55,7 @@ def test_each_kind_knows_every_releases_output_and_nothing_else(earlier, data):
     for path in (
         *data.glob("pla*_v2.*"),
         data / "plan_v1.json",
-        data / "curve_v1.json",
+        *data.glob("curve_v?.*"),
         *data.glob("sheet_v2.*"),
     ):
         shutil.copy(path, earlier)

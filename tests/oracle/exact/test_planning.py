@@ -1,12 +1,14 @@
 """Budgets, installed meters, devices and redundancy."""
 
 import functools
+import time
 
 import numpy as np
 import pytest
 
 from gridplace import agents, oracle
 from gridplace.agents.benchmarks.instances import sheet_problem
+from gridplace.oracle.exact import tracing
 
 
 @pytest.fixture(scope="session")
@@ -53,6 +55,20 @@ def test_the_whole_curve_has_every_budget(sheet):
         "optimal"
     }
     assert robust == sorted(robust) and (robust[2], robust[7], robust[-2:]) == (10, 16, [18, 19])
+
+
+def test_a_curve_is_handed_over_while_it_is_traced(sheet, monkeypatch):
+    monkeypatch.setattr(tracing, "KEEP_SECONDS", 0)
+    kept, pursue = [], tracing.Search.pursue
+
+    def wait_for_one(search, *arguments):
+        while search.goal.problem.budget and not kept:
+            time.sleep(0.05)
+        pursue(search, *arguments)
+
+    monkeypatch.setattr(tracing.Search, "pursue", wait_for_one)
+    curve = oracle.trade_off(sheet("case14"), [2], keep=kept.append)
+    assert kept[0][2].robust <= curve[2].robust == 10 <= kept[0][2].robust_bound
 
 
 def test_too_little_money_says_how_much_is_needed(case):
