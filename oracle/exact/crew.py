@@ -86,10 +86,6 @@ class Crew:
     def has_room(self) -> bool:
         return self._free_worker() is not None
 
-    @property
-    def is_idle(self) -> bool:
-        return not self._running
-
     def submit(self, job: Job, deadline: float) -> None:
         worker, number = self._free_worker(), next(self._numbers)
         call = (number, job.function, job.arguments, job.effort, time.time() + deadline - time.monotonic())

@@ -20,7 +20,7 @@ _LIFTED = {"cost": "budget", "count": "max_measurements", "absence": "min_measur
 def _is_in_name_only(problem: Problem, has_other: bool) -> bool:
     """Whether the budget needs no price: it buys nothing, or everything while another limit may bind."""
     devices = problem.purchases
-    is_for_sale = (devices.in_use(problem.required_rows) == 0)[devices.of_row] & (problem.row_costs > 0)
+    is_for_sale = ~devices.is_paid(problem.required_rows) & (problem.row_costs > 0)
     buys_nothing = not (is_for_sale & ~unaffordable_rows(problem)).any()
     return buys_nothing or (has_other and problem.cost_limit > 2 * devices.costs.sum())
 

@@ -35,7 +35,7 @@ def open_with(goal: Goal, start: Bools | None) -> None:
     if start is not None:
         goal.note_rows((start | problem.required_rows) & problem.available_rows)
     if problem.budget is not None or problem.prefer == "cheapest":
-        paid = (problem.purchases.in_use(problem.required_rows) > 0)[problem.purchases.of_row]
+        paid = problem.purchases.is_paid(problem.required_rows)
         goal.note_rows(full & (paid | (problem.row_costs == 0)))
     is_free_enough = best.chosen is not None and start is None
     goal.note_rows(oriented)

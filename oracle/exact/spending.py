@@ -59,7 +59,7 @@ def spending(problem: Problem, kind: str) -> Spending:
         return Spending(kind, ones, 1.0, True, kind == "count" and is_full_rank)
     devices = problem.purchases
     units, factor, is_exact = _whole_costs(problem.row_costs)
-    is_free = (units == 0) | (devices.in_use(problem.required_rows) > 0)[devices.of_row]
+    is_free = (units == 0) | devices.is_paid(problem.required_rows)
     weak = problem.gram.copy().factorise(is_free & problem.available_rows, problem.min_singular_value)
     is_matched = is_full_rank and len(weak) > 0.1 * problem.sensing.matrix.shape[1]
     step = int(np.gcd.reduce(units)) or 1
@@ -77,7 +77,7 @@ def spent(problem: Problem, kind: str, chosen: Bools) -> float:
 
 def unaffordable_rows(problem: Problem) -> Bools:
     devices = problem.purchases
-    is_paid = (devices.in_use(problem.required_rows) > 0)[devices.of_row]
+    is_paid = devices.is_paid(problem.required_rows)
     return ~is_paid & (problem.row_costs + devices.cost(problem.required_rows) > problem.cost_limit)
 
 

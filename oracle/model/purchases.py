@@ -31,6 +31,10 @@ class Purchases:
         """Per device, how many of its rows are chosen."""
         return np.bincount(self.of_row[chosen], minlength=len(self.names))
 
+    def is_paid(self, chosen: Bools) -> Bools:
+        """Per row, whether a chosen row has its device."""
+        return (self.in_use(chosen) > 0)[self.of_row]
+
     def cost(self, chosen: Bools) -> float:
         return float(self.costs @ (self.in_use(chosen) > 0))
 

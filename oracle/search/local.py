@@ -69,7 +69,7 @@ def _while_over_limits(evaluator: Evaluator) -> Iterator[list[int]]:
 
 def _unused_and_free(evaluator: Evaluator) -> list[int]:
     problem, chosen = evaluator.problem, evaluator.chosen
-    is_paid = (problem.purchases.in_use(chosen) > 0)[problem.purchases.of_row] | (problem.row_costs == 0)
+    is_paid = problem.purchases.is_paid(chosen) | (problem.row_costs == 0)
     return np.flatnonzero(is_paid & ~chosen & problem.available_rows).tolist()
 
 
