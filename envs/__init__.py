@@ -8,6 +8,7 @@ from .environment_v1 import GridPlaceEnvV1
 from .generators import cut_region, perturb
 from .instances import Instance, Sizes
 from .splits import Split
+from .tracks import Track
 from .views import hetero_graph, vector_tables
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "Instance",
     "Sizes",
     "Split",
+    "Track",
     "cut_region",
     "hetero_graph",
     "perturb",

@@ -79,6 +79,8 @@ class GridPlaceEnvV1(gym.Env):
             raise ProblemError(f"max_steps is {max_steps!r}: give a whole number, 1 or more")
         self.render_mode, self._start = render_mode, checked_start(start)
         self._settings = Settings(observation, metric, Reward(reward, shaping), bool(revisit), max_steps)
+        self._options = {"start": self._start, "metric": metric, "reward": reward, "shaping": shaping}
+        self._options |= {"observation": observation, "revisit": revisit, "max_steps": max_steps}
         self._source = Source(problem if grid is None else grid, sizes, observation)
         self._stop = self.sizes.measurements
         self._observe = (GraphView if observation == "graph" else VectorView)(self.sizes)
@@ -89,6 +91,11 @@ class GridPlaceEnvV1(gym.Env):
     @property
     def sizes(self) -> Sizes:
         return self._source.sizes
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The arguments that make another environment play alike on other instances."""
+        return dict(self._options)
 
     @property
     def instance(self) -> Instance:

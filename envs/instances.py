@@ -13,7 +13,7 @@ from gridplace.oracle import Problem, ProblemError, load_grid
 
 from .graph import graph_size
 
-_GRAPH_PARTS = {
+GRAPH_PARTS = {
     "states": "states",
     "cells": "cells",
     "cell_edges": "cells-measurements",
@@ -62,7 +62,7 @@ def _needs(problem: Problem, observation: str) -> dict[str, int]:
     needs = {"measurements": len(problem.sensing.ids), "arcs": len(problem.grid.arcs)}
     if observation == "graph":
         size = graph_size(problem)
-        needs |= {name: size[part] for name, part in _GRAPH_PARTS.items()}
+        needs |= {name: size[part] for name, part in GRAPH_PARTS.items()}
     return needs
 
 
@@ -83,7 +83,7 @@ class Sizes:
 
     def __post_init__(self) -> None:
         for name in (each.name for each in fields(self)):
-            size, least = getattr(self, name), int(name not in _GRAPH_PARTS)
+            size, least = getattr(self, name), int(name not in GRAPH_PARTS)
             if not isinstance(size, Integral) or int(size) < least:
                 raise ProblemError(f"the size {name} is {size!r}: give a whole number, {least} or more")
             object.__setattr__(self, name, int(size))
@@ -104,7 +104,7 @@ class Sizes:
 
     def rows(self) -> dict[str, int]:
         """The padded length of each table of the graph observation."""
-        sizes = {part: getattr(self, name) for name, part in _GRAPH_PARTS.items()}
+        sizes = {part: getattr(self, name) for name, part in GRAPH_PARTS.items()}
         by_row = dict.fromkeys(("measurements", "devices", "devices-measurements"), self.measurements)
         return sizes | by_row | {"arcs": self.arcs, "arcs-states": 3 * self.arcs}
 

@@ -1,0 +1,128 @@
+"""The benchmark's tracks. Their splits share no source grid, and a version never changes."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, overload
+
+import numpy as np
+
+from gridplace.oracle import Grid, Problem, ProblemError
+
+from .generators import cut_region
+from .instances import Instance
+from .scenarios import fixed_meters, purchase
+from .splits import Recipe, Split, source_grid
+
+TRACKS = ("free-v1", "paper-v1", "fixed-v1", "plan-v1", "large-v1")
+SPLITS = ("train", "validation", "test")
+TRAINING_INSTANCES = 100_000
+
+_MESHED = Recipe((), ("case3120sp", "GBnetwork"), 0, (14, 36), 0.8, ("case9", "case6ww", "case5"))
+_DENSE = dataclasses.replace(_MESHED, buses=(14, 22), varied_share=1.0, varied_whole=(), new_lines=(1.5, 3.0))
+_WIDE = dataclasses.replace(_MESHED, buses=(40, 300), varied_whole=())
+_FEEDER = Recipe((), ("ieee_european_lv_asymmetric",), 0, (14, 40), 0.6, new_lines=(0.0, 0.08))
+# Taken in turn.
+_TRAINING = (*[_MESHED] * 4, _FEEDER, *[_MESHED] * 4, _DENSE, *[_MESHED] * 4, _FEEDER)
+_PLAN_TRAINING = (*[dataclasses.replace(_MESHED, varied_whole=())] * 7, _FEEDER, _WIDE)
+
+# A held-out grid is a whole source, a region of one with so many buses, or the next grid of a recipe.
+_SMALL = Recipe((), ("case_illinois200", "iceland"), 0, (15, 60), 0.7)
+_MEDIUM = dataclasses.replace(_SMALL, buses=(100, 180), varied_share=1.0, new_lines=(0.2, 0.9))
+_FEEDERS = ("create_cigre_network_mv", "create_cigre_network_lv")
+_VALIDATION = ("case24_ieee_rts", *_FEEDERS, *[_SMALL] * 11, _MEDIUM, _MEDIUM)
+_PLAN_VALIDATION = (
+    "case24_ieee_rts",
+    *_FEEDERS,
+    *[_SMALL] * 7,
+    "case_illinois200",
+    "iceland",
+    *[_MEDIUM] * 4,
+)
+_IEEE = ("case14", "case30", "case39", "case57", "case33bw")
+_RTE = tuple(("case2848rte", buses) for buses in (25, 45, 65, 85))
+_TEST = (*_IEEE, *_RTE, "case118", "mv_oberrhein", "case300")
+_PLAN_TEST = (
+    *(*_IEEE, *_RTE[:3], "case118", "case118", "case300", "case300", "mv_oberrhein"),
+    *(("case2848rte", 140), ("case2848rte", 260), ("case1354pegase", 200)),
+)
+_LARGE_TEST = (
+    *("case89pegase", "case145", "case1354pegase", "case1888rte", "case2848rte", "case2869pegase"),
+    *("case6470rte", "case9241pegase"),
+)
+_FREE_TEST = (*[Split("test-v1")] * len(Split("test-v1")), "case33bw", "mv_oberrhein")
+
+_Entry = str | tuple[str, int] | Recipe | Split
+_GRIDS: dict[str, dict[str, tuple[Any, ...]]] = {
+    "free-v1": {"train": _TRAINING, "validation": _VALIDATION, "test": _FREE_TEST},
+    "paper-v1": {"train": _TRAINING, "validation": _VALIDATION, "test": _TEST},
+    "fixed-v1": {"train": _TRAINING, "validation": _VALIDATION, "test": _TEST},
+    "plan-v1": {"train": _PLAN_TRAINING, "validation": _PLAN_VALIDATION, "test": _PLAN_TEST},
+    "large-v1": {"test": _LARGE_TEST},
+}
+
+
+class Track(Sequence[Instance]):
+    """The instances of one split of a track, made on demand. "plan" means "plan-v1".
+
+    Args:
+        name: "free", "paper", "fixed", "plan" or "large".
+        split: "train", "validation" or "test". "large" has only the last.
+    """
+
+    def __init__(self, name: str, split: str = "test") -> None:
+        self.name, self.split = name if name in TRACKS else f"{name}-v1", split
+        if self.name not in TRACKS:
+            known = ", ".join(each.removesuffix("-v1") for each in TRACKS)
+            raise ProblemError(f"there is no track {name!r}: choose one of {known}")
+        if split not in _GRIDS[self.name]:
+            raise ProblemError(
+                f"the track {name} has no split {split!r}: choose one of {', '.join(_GRIDS[self.name])}"
+            )
+        self._entries = _GRIDS[self.name][split]
+        self._stream = 10 + len(SPLITS) * TRACKS.index(self.name) + SPLITS.index(split)
+
+    def __repr__(self) -> str:
+        return f"Track({self.name!r}, {self.split!r})"
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        """The named grids that the instances come from."""
+        return tuple(dict.fromkeys(name for entry in self._entries for name in _sources(entry)))
+
+    def __len__(self) -> int:
+        return TRAINING_INSTANCES if self.split == "train" else len(self._entries)
+
+    @overload
+    def __getitem__(self, index: int) -> Instance: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Instance]: ...
+    def __getitem__(self, index: int | slice) -> Instance | list[Instance]:
+        if isinstance(index, slice):
+            return [self[place] for place in range(len(self))[index]]
+        index = range(len(self))[index]
+        grid, random = self._grid(index), np.random.RandomState([index, self._stream, 2])
+        # Recipes alternate between their sources, so these turns take even and odd indices alike.
+        if self.name == "plan-v1":
+            problem = purchase(grid, random, has_gaps=index % 8 in (3, 6))
+        elif self.name == "fixed-v1":
+            problem = fixed_meters(grid, random, is_weighted=index % 4 in (1, 2))
+        else:
+            return Instance(Problem(grid, rules="paper" if self.name == "paper-v1" else "default"))
+        return Instance(problem, f"{grid.name.removesuffix(f'-{index}')}-{index}")
+
+    def _grid(self, index: int) -> Grid:
+        entry = self._entries[index % len(self._entries)]
+        if isinstance(entry, Recipe):
+            return entry.grid(index, self._stream)
+        if isinstance(entry, Split):
+            return entry[index]
+        if isinstance(entry, str):
+            return source_grid(entry)
+        region = cut_region(source_grid(entry[0]), entry[1], 100 * self._stream + index)
+        return dataclasses.replace(region, name=f"{entry[0]}-{index}")
+
+
+def _sources(entry: _Entry) -> tuple[str, ...]:
+    if isinstance(entry, Recipe | Split):
+        return entry.sources
+    return (entry,) if isinstance(entry, str) else entry[:1]
