@@ -14,6 +14,7 @@ from .model.placement import Placement, chosen_rows
 from .model.problem import Problem
 from .model.result import Result
 from .search.outcome import Outcome
+from .types import Bools
 
 METHODS = ("exact", "milp")
 
@@ -75,6 +76,22 @@ def solve(
                 best, first, Options(seed, gap, workers, scheduler), lambda: best.show(watch)
             )
     return score_outcome(problem, outcome, method, started)
+
+
+def solve_in_time(
+    problem: Problem, time_limit: float, seed: int, start: Bools | None = None
+) -> tuple[Bools | None, float]:
+    """The exact method as an agent's rival, on one core: what it had found by the limit, and its seconds."""
+    from .exact.run import Options, solve_exact
+    from .search.incumbent import Incumbent
+
+    load_kernels()
+    started = time.monotonic()
+    best = Incumbent(problem, started + time_limit)
+    best.close_at_deadline(time_limit)
+    if solve_exact(best, start, Options(seed, workers=1), lambda: None).interrupted:
+        raise KeyboardInterrupt
+    return best.in_time, time.monotonic() - started
 
 
 def check_request(

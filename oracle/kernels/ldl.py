@@ -11,6 +11,8 @@ from ..types import Bools, Floats, Ints
 from .jit import kernel
 from .sorting import sort_by
 
+RESIDUE = 1e-14  # what rounding leaves of a row that came and went; skipping it keeps a sweep local
+
 
 class Factor(NamedTuple):
     row_start: Ints  # A, by rows with sorted states
@@ -149,8 +151,8 @@ def sweep(factor: Factor, row: int, sign: float, work: Floats, solved: Floats) -
     state, leverage = factor.row_state[factor.row_start[row]], 0.0
     while True:
         part, pivot = work[state], value[start[state]]
-        if part != 0.0:
-            work[state] = 0.0
+        work[state] = 0.0
+        if abs(part) > RESIDUE:
             leverage += part * part / pivot
             if len(solved):
                 solved[state] = part / pivot

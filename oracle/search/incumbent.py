@@ -11,6 +11,7 @@ from ..types import Bools
 
 KEEP_SECONDS = 2.0
 GRACE_SECONDS = 2.0  # how long to wait for a search that is past its deadline
+HANDING_IN_SHARE, HANDING_IN_SECONDS = 0.05, 0.2
 WORST_TOLERANCE = 1e-6  # relative; the largest beta is proven to this precision
 
 
@@ -18,6 +19,8 @@ class Incumbent:
     def __init__(self, problem: Problem, deadline: float = math.inf) -> None:
         self.problem, self.deadline = problem, deadline
         self.chosen: Bools | None = None
+        self.counts_until = math.inf
+        self.in_time: Bools | None = None  # the best that was offered by then
         self.loss = self.preference = math.inf
         self.least_loss = 0.0
         self.preference_proven = False
@@ -25,6 +28,11 @@ class Incumbent:
         self.keep: Callable[[Placement], None] | None = None
         self._kept: Bools | None = None
         self._keep_at = time.monotonic() + KEEP_SECONDS
+
+    def close_at_deadline(self, time_limit: float) -> None:
+        """Count nothing that is offered later, and tell the search to stop just soon enough to hand in."""
+        self.counts_until = self.deadline
+        self.deadline -= min(HANDING_IN_SHARE * time_limit, HANDING_IN_SECONDS)
 
     def hand_over(self) -> None:
         """Give `keep` the best placement, if it is new and the last one was a while ago."""
@@ -57,10 +65,12 @@ class Incumbent:
 
     def offer(self, evaluator: Evaluator) -> bool:
         """Keep the evaluator's placement if it is feasible and better."""
+        is_in_time = time.monotonic() <= self.counts_until
         if not evaluator.feasible:
             return False
         if self.chosen is None:
             self.chosen = evaluator.chosen  # even if time runs out while it is scored
+            self.in_time = self.chosen if is_in_time else None
         loss, prefer = evaluator.loss, self.problem.prefer
         preference = (
             evaluator.cost if prefer == "cheapest" else evaluator.count * (-1 if prefer == "most" else 1)
@@ -69,4 +79,5 @@ class Incumbent:
         if not (preference < self.preference if is_tied else loss < self.loss):
             return False
         self.chosen, self.loss, self.preference = evaluator.chosen, loss, preference
+        self.in_time = self.chosen if is_in_time else self.in_time
         return True
