@@ -3,27 +3,33 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 READY = $(VENV)/.installed
 
-.PHONY: run test install policy wheel-check lowest-check
+.PHONY: run test lint kernels install policy wheel-check lowest-check
 
 run: $(READY)
 	$(BIN)/gridplace solve case9
 	$(BIN)/gridplace train case9 --out runs/case9.safetensors
-	$(BIN)/gridplace evaluate case9 --agents random,greedy,anneal,topology,secure,policy,exact \
-		--policy runs/case9.safetensors --out runs/case9-leaderboard
+	$(BIN)/gridplace solve case9 --policy runs/case9.safetensors
+	$(BIN)/gridplace evaluate --track plan --time-limit 0.1,1 --out runs/plan-leaderboard
 
 test: $(READY)
+	$(MAKE) -j2 --no-print-directory lint kernels
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
+
+lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
-	$(BIN)/gridplace solve four_bus > /dev/null  # compiles once, before the test processes start
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
+
+# Compiles once, so that the test processes do not each do it.
+kernels: $(READY)
+	$(BIN)/gridplace evaluate four_bus --agents policy,policy-v1 --seeds 1 > /dev/null
 
 install: $(READY)
 
 # Trains the policy that comes with gridplace again.
 policy: $(READY)
-	$(BIN)/gridplace train --out runs/policy.safetensors
+	$(BIN)/gridplace train --tracks --out runs/policy.safetensors
 
 wheel-check: $(READY)
 	bash .ci/check-wheel $(VENV)

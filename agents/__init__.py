@@ -1,9 +1,12 @@
 """Baselines, trained policies, training and evaluation. torch is imported only where a policy needs it."""
 
+from .arcs.training import train_on_tracks
 from .evaluation import evaluate
 from .labels import Label, label, load_labels
 from .leaderboard import Leaderboard, Run
-from .settings import TrainingSettings
+from .references import reference
+from .sb3 import sb3_agent
+from .settings import TrackSettings, TrainingSettings
 from .solving import load_policy, solve
 from .task import Agent, Task
 from .training import Training, train_on_grid, train_on_grids
@@ -14,13 +17,17 @@ __all__ = [
     "Leaderboard",
     "Run",
     "Task",
+    "TrackSettings",
     "Training",
     "TrainingSettings",
     "evaluate",
     "label",
     "load_labels",
     "load_policy",
+    "reference",
+    "sb3_agent",
     "solve",
     "train_on_grid",
     "train_on_grids",
+    "train_on_tracks",
 ]

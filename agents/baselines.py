@@ -1,15 +1,31 @@
 """Heuristics to compare with. Each is an `Agent`."""
 
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 
+from gridplace.oracle.toolkit import (
+    Schedule,
+    Workbench,
+    anneal_exchanges,
+    fit_limits,
+    fits_workbench,
+    oriented_placement,
+    place_first,
+    secure_greedily,
+    secure_in_turn,
+    thin_at_random,
+)
 from gridplace.oracle.toolkit import anneal as anneal_moves
-from gridplace.oracle.toolkit import fit_limits, oriented_placement, secure_in_turn, thin_at_random
 
-from .task import Task
+from .task import Task, on_workbench
 
-ANNEALING_MOVES = 60  # per candidate, without a time limit
+DESCENT_MOVES, ANNEALING_MOVES = 12, 60  # per arc, or per candidate for single toggles
+FEWEST_ARCS = 120  # a smaller grid gets as many moves
+DESCENT = Schedule(hot=0.03, cold=0.03)
+ANNEALING = Schedule(hot=0.2, cold=0.08, arc_share=0.6, device_share=0.35, exchange_share=0.8, slack=2.0)
+COOLED_AT = 0.94  # of the time limit
 
 
 def random(task: Task) -> None:
@@ -62,17 +78,77 @@ def greedy(task: Task) -> None:
     fit_limits(evaluator, task.check_time)
 
 
+def open_bench(task: Task) -> Workbench | None:
+    """The problem with a first placement, proposed; None if it is none for the compiled moves."""
+    if not fits_workbench(task.problem):
+        return None
+    bench = Workbench(task.problem, int(task.rng.integers(2**62)), task.check_time)
+    if not place_first(bench):
+        return None
+    if bench.spent <= bench.limit:
+        task.propose(bench.chosen)
+    return bench
+
+
+def cooling(task: Task, moves: int) -> Callable[[int], float]:
+    """The share done: of the time that is left or, without a limit, of so many moves."""
+    started, limit = task.seconds, task.time_limit
+    if not limit:
+        return lambda made: made / moves
+    return lambda _: (task.seconds - started) / max(COOLED_AT * limit - started, 1e-9)
+
+
+def finish(task: Task, bench: Workbench) -> None:
+    """Add the rows that do no harm, or thin out by force if the limit was never met."""
+    if bench.spent > bench.limit:
+        task.evaluator.reset(bench.chosen)
+        fit_limits(task.evaluator, task.check_time)
+    elif task.problem.prefer == "most":
+        bench.fill()
+        task.propose(bench.chosen)
+
+
+def _descend(task: Task, bench: Workbench) -> None:
+    secure_greedily(bench)
+    if bench.spent <= bench.limit:
+        task.propose(bench.chosen)
+    moves = DESCENT_MOVES * max(len(bench.robust), FEWEST_ARCS)
+    for chosen in anneal_exchanges(bench, DESCENT, lambda made: made / moves):
+        task.propose(chosen)
+
+
+@on_workbench
+def exchange(task: Task) -> None:
+    """Secure arcs greedily, then trade arcs and devices for others wherever that loses nothing."""
+    if not (bench := open_bench(task)):
+        return secure(task)
+    _descend(task, bench)
+    finish(task, bench)
+
+
+@on_workbench
 def anneal(task: Task) -> None:
-    """Simulated annealing that cools over the time limit, or else over 60 moves per candidate."""
+    """Simulated annealing from `exchange`, which cools over the time limit if there is one."""
+    if not (bench := open_bench(task)):
+        return _anneal_toggles(task)
+    _descend(task, bench)
+    for chosen in anneal_exchanges(bench, ANNEALING, cooling(task, ANNEALING_MOVES * len(bench.robust))):
+        task.propose(chosen)
+    finish(task, bench)
+
+
+def _anneal_toggles(task: Task) -> None:
+    """On the evaluator, which knows every objective and rule."""
     evaluator = task.evaluator
+    if task.problem.objective == "violations":
+        secure(task)
     fit_limits(evaluator, task.check_time, spare_arcs=False)
     task.keep()
-    task.restart()
-    moves, total = itertools.count(), ANNEALING_MOVES * len(evaluator.chosen)
+    moves, progress = itertools.count(), cooling(task, ANNEALING_MOVES * len(evaluator.chosen))
 
-    def progress() -> float:
+    def checked_progress() -> float:
         task.check_time()
-        return task.seconds / task.time_limit if task.time_limit else next(moves) / total
+        return progress(next(moves))
 
-    for _ in anneal_moves(evaluator, task.rng, progress):
+    for _ in anneal_moves(evaluator, task.rng, checked_progress):
         task.keep()

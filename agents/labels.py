@@ -1,10 +1,10 @@
 """The oracle as teacher: optima, bounds and demonstrations, stored under the content of their problem."""
 
-import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
+from gridplace.envs.instances import Instance, as_instance
 from gridplace.oracle import FileError, Grid, Problem, Result, solve
 from gridplace.oracle.toolkit import (
     PathLike,
@@ -15,13 +15,15 @@ from gridplace.oracle.toolkit import (
     write_document,
 )
 
-FORMAT_VERSION = 1
-SHIPPED = Path(__file__).parent / "data"
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)
 class Label:
-    """`measurements` is the best placement found, and optimal where `status` says so."""
+    """`measurements` is the best placement found, and optimal where `status` says so.
+
+    `score` and `bound` are in arc weight. Without weights they equal `robust` and `robust_bound`.
+    """
 
     key: str
     grid: str
@@ -31,11 +33,18 @@ class Label:
     arcs: int
     seconds: float
     measurements: tuple[str, ...] = ()
+    score: float = -1.0
+    bound: float = -1.0
+
+    def __post_init__(self) -> None:
+        if self.bound < 0:  # as in format 1, which knew no weights
+            object.__setattr__(self, "score", float(self.robust))
+            object.__setattr__(self, "bound", float(self.robust_bound))
 
     @classmethod
     def of(cls, problem: Problem, result: Result) -> "Label":
         figures = (result.status, result.robust, result.robust_bound, result.arcs, round(result.seconds, 3))
-        return cls(problem.key, problem.grid.name, *figures, result.measurements)
+        return cls(problem.key, problem.grid.name, *figures, result.measurements, result.score, result.bound)
 
 
 def _read(path: Path) -> list[Label]:
@@ -59,12 +68,6 @@ def load_labels(folder: PathLike) -> dict[str, Label]:
     return {entry.key: entry for path in sorted(Path(folder).glob("label-*.json")) for entry in _read(path)}
 
 
-@functools.cache
-def shipped_labels() -> dict[str, Label]:
-    """The optima and bounds of the test split."""
-    return load_labels(SHIPPED)
-
-
 def solve_label(job: tuple[Problem, float | None, int]) -> Label:
     problem, time_limit, seed = job
     result = solve(problem, time_limit=time_limit, seed=seed)
@@ -74,7 +77,7 @@ def solve_label(job: tuple[Problem, float | None, int]) -> Label:
 
 
 def label(
-    grids: Sequence[Grid],
+    grids: Sequence[Grid | Problem | Instance],
     folder: PathLike,
     *,
     time_limit: float | None = 60.0,
@@ -83,13 +86,13 @@ def label(
     seed: int = 0,
     progress: bool = False,
 ) -> list[Label]:
-    """Solve the grids that `folder` has no label for, storing each at once in a file of its own."""
+    """Solve what `folder` has no label for, storing each at once in a file of its own."""
     make_folder(folder)
     labels, keys = load_labels(folder), []
 
     def missing() -> Iterator[tuple[Problem, float | None, int]]:
         for grid in progress_bar(grids, show=progress, desc="labelling"):
-            problem = Problem(grid)
+            problem = as_instance(grid).problem
             keys.append(problem.key)
             if problem.key not in labels:
                 yield problem, time_limit, seed

@@ -10,12 +10,16 @@ from typing import Any
 from gridplace.oracle import FileError
 from gridplace.oracle.toolkit import PathLike, chart, make_folder, read_document, write_document, write_table
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True, kw_only=True)
 class Run:
-    """One agent on one grid with one seed, scored by beta. `optimum` is the bound unless `proven`."""
+    """One agent on one instance with one seed, scored by beta. `optimum` is the bound unless `proven`.
+
+    `score` and `reference` are in arc weight, and None in format 1. The reference is a track's best known
+    score, and elsewhere the optimum or its bound.
+    """
 
     grid: str
     agent: str
@@ -26,12 +30,23 @@ class Run:
     optimum: int
     proven: bool
     measurements: int
-    evaluations: int | None  # placements that the evaluator scored; None for the oracle
+    evaluations: int | None  # of `task.evaluator` alone, so no measure of an agent's work
     seconds: float
+    time_limit: float | None = None
+    score: float | None = None
+    reference: float | None = None
+
+    @property
+    def weighed(self) -> tuple[float, float]:
+        """The score and the reference."""
+        if self.score is None or self.reference is None:
+            return self.robust, self.optimum
+        return self.score, self.reference
 
     @property
     def share(self) -> float:
-        return self.robust / self.optimum if self.optimum else float(self.feasible)
+        score, reference = self.weighed
+        return score / reference if reference else float(self.feasible)
 
 
 def _grouped(runs: Iterable[Run], key: Callable[[Run], Any]) -> list[list[Run]]:
@@ -47,7 +62,7 @@ class Leaderboard:
     interrupted: bool = False
 
     def rows(self) -> list[dict[str, Any]]:
-        """Per grid and agent, the means over seeds. `gap` is the share of the optimum that is missed."""
+        """Per grid, agent and time limit, the means over seeds. `gap` is the share that is missed."""
         return [
             {
                 "grid": runs[0].grid,
@@ -64,21 +79,28 @@ class Leaderboard:
                 else fmean(run.evaluations or 0 for run in runs),
                 "seconds": fmean(run.seconds for run in runs),
                 "infeasible": sum(not run.feasible for run in runs),
+                "time_limit": runs[0].time_limit,
+                "score": fmean(run.weighed[0] for run in runs),
+                "reference": runs[0].weighed[1],
             }
-            for runs in _grouped(self.runs, lambda run: (run.grid, run.agent))
+            for runs in _grouped(self.runs, lambda run: (run.grid, run.agent, run.time_limit))
         ]
 
     def summary(self) -> list[dict[str, Any]]:
-        """Per agent, the mean share of the optimum over grids, and how that mean spreads over seeds."""
+        """Per time limit and agent, the mean share over grids, and how that mean spreads over seeds."""
         summary = []
-        for runs in _grouped(self.runs, lambda run: run.agent):
+        for runs in _grouped(self.runs, lambda run: (run.agent, run.time_limit)):
             by_seed, by_grid = (
                 [fmean(run.share for run in group) for group in _grouped(runs, key)]
                 for key in (lambda run: run.seed, lambda run: run.grid)
             )
             figures = {"share": fmean(by_grid), "share_sd": pstdev(by_seed), "lowest_share": min(by_grid)}
-            summary.append({"agent": runs[0].agent, **figures, "seconds": fmean(run.seconds for run in runs)})
-        return sorted(summary, key=lambda entry: -entry["share"])
+            figures |= {
+                "seconds": fmean(run.seconds for run in runs),
+                "infeasible": sum(not run.feasible for run in runs),
+            }
+            summary.append({"agent": runs[0].agent, **figures, "time_limit": runs[0].time_limit})
+        return sorted(summary, key=lambda entry: (entry["time_limit"] or 0, -entry["share"]))
 
     def as_dict(self) -> dict[str, Any]:
         return {"metric": "beta", "summary": self.summary(), "rows": self.rows(), **asdict(self)}
@@ -103,25 +125,33 @@ def write_leaderboard(board: Leaderboard, path: PathLike) -> None:
     if str(path).endswith(".json"):
         write_document(path, "leaderboard", FORMAT_VERSION, board.as_dict())
     elif str(path).endswith(".csv"):
-        rows = board.rows()
+        rows = [{name: row[name] for name in row if name != "evaluations"} for row in board.rows()]
         write_table(path, list(rows[0]) if rows else [], [list(row.values()) for row in rows])
     else:
         _draw(board, path)
 
 
 def _draw(board: Leaderboard, path: PathLike) -> None:
-    rows = board.rows()
+    rows, summary = board.rows(), board.summary()
+    has_limits = len({entry["time_limit"] for entry in summary}) > 1
+    names = dict.fromkeys(entry["agent"] for entry in (sorted(summary, key=lambda entry: -entry["share"])))
     with chart(path) as axes:
-        for entry, marker in zip(board.summary(), cycle("osD^vPX*"), strict=False):
-            own = [row for row in rows if row["agent"] == entry["agent"]]
-            seconds, shares = [row["seconds"] for row in own], [100 - 100 * row["gap"] for row in own]
-            axes.plot(seconds, shares, marker, alpha=0.8, label=f"{entry['agent']}: {entry['share']:.1%}")
+        for name, marker in zip(names, cycle("osD^vPX*"), strict=False):
+            own = [entry for entry in summary if entry["agent"] == name]
+            if has_limits:
+                points = [(entry["time_limit"], 100 * entry["share"]) for entry in own]
+            else:
+                points = [(row["seconds"], 100 - 100 * row["gap"]) for row in rows if row["agent"] == name]
+            label = f"{name}: {own[-1]['share']:.1%}"
+            axes.plot(*zip(*points, strict=True), marker + "-" * has_limits, alpha=0.8, label=label)
         axes.set(
             xscale="log",
-            xlabel="seconds (one mark per grid)",
-            ylabel="robust arcs (beta), % of the optimum",
+            xlabel="time limit, seconds" if has_limits else "seconds (one mark per grid)",
+            ylabel="robust arcs (beta), % of the reference",
         )
         axes.xaxis.set_major_formatter("{x:g}")  # plain numbers, as names must not be read as mathematics
         axes.xaxis.set_minor_formatter(lambda *_: "")
         if rows:
-            axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), title="mean")
+            axes.legend(
+                loc="center left", bbox_to_anchor=(1, 0.5), title="at the longest" if has_limits else "mean"
+            )

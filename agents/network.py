@@ -1,6 +1,6 @@
 """A graph network over measurements, states, arcs and cells. No weight depends on the size of the grid."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -53,7 +53,7 @@ class Batch:
 
     def _matrix(self, graphs: Sequence[Graph], name: str) -> sparse.csr_array:
         """One row per node of the first kind and channel, one column per node of the second kind."""
-        kinds, channels = name.split("-"), CHANNELS[name]
+        kinds, channels = name.split("-"), graphs[0][name].shape[1]
         offsets = np.stack([np.cumsum(self.counts[kind]) - self.counts[kind] for kind in kinds], axis=1)
         ends = np.concatenate(
             [graph[f"{name}_ends"] + offset for graph, offset in zip(graphs, offsets, strict=True)]
@@ -96,13 +96,14 @@ class _Layer(nn.Module):
 
     ORDER = ("cells", "states", "arcs", "cells", "measurements")
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, channels: Mapping[str, int]) -> None:
         super().__init__()
+        self.channels = channels
         self.up = nn.ModuleDict(
-            {name: nn.Linear(count * width, width, bias=False) for name, count in CHANNELS.items()}
+            {name: nn.Linear(count * width, width, bias=False) for name, count in channels.items()}
         )
         self.down = nn.ModuleDict(
-            {name: nn.Linear(width, count * width, bias=False) for name, count in CHANNELS.items()}
+            {name: nn.Linear(width, count * width, bias=False) for name, count in channels.items()}
         )
         self.own = nn.ModuleList(nn.Linear(width, width) for _ in self.ORDER)
         self.out = nn.ModuleList(nn.Linear(width, width) for _ in self.ORDER)
@@ -115,11 +116,11 @@ class _Layer(nn.Module):
         def up(name: str) -> Tensor:
             first, second = name.split("-")
             heard = _spread(edges[name], nodes[second])
-            return self.up[name](heard.view(len(nodes[first]), CHANNELS[name] * heard.shape[1]))
+            return self.up[name](heard.view(len(nodes[first]), self.channels[name] * heard.shape[1]))
 
         def down(name: str) -> Tensor:
             said = self.down[name](nodes[name.split("-")[0]])
-            return _spread(edges[name].T, said.view(-1, said.shape[1] // CHANNELS[name]))
+            return _spread(edges[name].T, said.view(-1, said.shape[1] // self.channels[name]))
 
         messages = (
             lambda: up("cells-measurements"),
@@ -145,18 +146,19 @@ STOP_SCORE = -2.0  # under 0, since of several equally good removals each has le
 
 
 class GraphNetwork(nn.Module):
-    def __init__(self, width: int, layers: int) -> None:
+    def __init__(self, width: int, layers: int, columns: Mapping[str, int] = FEATURES | CHANNELS) -> None:
         super().__init__()
         self.width = width
         self.embed = nn.ModuleDict(
             {
                 kind: nn.Sequential(
-                    nn.Linear(count, width), nn.ReLU(), nn.Linear(width, width), nn.LayerNorm(width)
+                    nn.Linear(columns[kind], width), nn.ReLU(), nn.Linear(width, width), nn.LayerNorm(width)
                 )
-                for kind, count in FEATURES.items()
+                for kind in FEATURES
             }
         )
-        self.layers = nn.ModuleList(_Layer(width) for _ in range(layers))
+        channels = {name: columns[name] for name in CHANNELS}
+        self.layers = nn.ModuleList(_Layer(width, channels) for _ in range(layers))
         self.toggle = nn.Sequential(nn.Linear(width, width), nn.ReLU(), nn.Linear(width, 1))
         self.arc = nn.Sequential(nn.Linear(width, width), nn.ReLU(), nn.Linear(width, 2))
 

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import torch
 from gymnasium import spaces
-from sb3_contrib.common.maskable.distributions import MaskableDistribution
+from sb3_contrib.common.maskable.distributions import MaskableCategoricalDistribution, MaskableDistribution
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.torch_layers import CombinedExtractor
 from torch import Tensor
 
+from gridplace.envs.columns import PADDED
+from gridplace.envs.graph import CHANNELS, FEATURES, Graph
 from gridplace.envs.observations import unpadded
 
 from .network import STOP_SCORE, Batch, GraphNetwork
@@ -21,10 +23,22 @@ __all__ = ["GraphPolicy"]
 SHARPNESS = 3.0  # without it, hundreds of unlikely toggles together would outweigh stopping
 _OF_OTHER_NETWORKS = ("net_arch", "features_extractor_class", "features_extractor_kwargs")
 _OWN_ACTIVATION = "own_activation"
+_TOLD_THE_PROBLEM = ("measurements", "arcs")
+
+
+def _graph(observation: Graph) -> Graph:
+    if "problem" not in observation:
+        return unpadded(observation)
+    sizes = dict(zip(PADDED, observation["sizes"].astype(int).tolist(), strict=True))
+    graph = {name: observation[name][: sizes[name]] for name in FEATURES | CHANNELS}
+    graph |= {f"{name}_ends": observation[f"{name}_ends"][: sizes[name]] for name in CHANNELS}
+    for kind in _TOLD_THE_PROBLEM:
+        graph[kind] = np.hstack([graph[kind], np.tile(observation["problem"], (sizes[kind], 1))])
+    return graph
 
 
 class GraphPolicy(MaskableActorCriticPolicy):
-    """For `observation="graph"`. The spaces only fix the padding; the weights fit any grid.
+    """For `observation="graph"` of either version. The weights fit any grid, and so does `predict`.
 
     `width` and `layers` take the place of `net_arch` and of a features extractor. SB3's other arguments hold,
     with ReLU and without orthogonal weights by default.
@@ -41,7 +55,11 @@ class GraphPolicy(MaskableActorCriticPolicy):
         super().__init__(*args, **{**defaults, **options, "features_extractor_class": CombinedExtractor})
 
     def _build(self, lr_schedule: Any) -> None:
-        self.network = GraphNetwork(**self._shape)
+        tables: Any = self.observation_space
+        columns = {name: tables[name].shape[1] for name in FEATURES | CHANNELS}
+        for kind in _TOLD_THE_PROBLEM if "problem" in tables.spaces else ():
+            columns[kind] += tables["problem"].shape[0]
+        self.network = GraphNetwork(**self._shape, columns=columns)
         if self.activation_fn is not torch.nn.ReLU:
             self.network.activate_with(self.activation_fn)
             self.register_buffer(_OWN_ACTIVATION, torch.ones(()))
@@ -62,22 +80,29 @@ class GraphPolicy(MaskableActorCriticPolicy):
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return super()._get_constructor_parameters() | self._shape
 
+    def obs_to_tensor(self, observation: Any) -> tuple[Any, bool]:
+        """Without SB3's check of the shapes, which would tie the policy to one padding."""
+        is_batch = np.ndim(observation["sizes"]) > 1
+        tensors = {
+            name: torch.as_tensor(np.array(table)).to(self.device) for name, table in observation.items()
+        }
+        return {name: table if is_batch else table[None] for name, table in tensors.items()}, is_batch
+
     def _assess(self, observations: Any, masks: Any = None) -> tuple[MaskableDistribution, Tensor]:
         arrays = {name: tensor.cpu().numpy() for name, tensor in observations.items()}
         graphs = [
-            unpadded({name: array[at] for name, array in arrays.items()})
-            for at in range(len(arrays["sizes"]))
+            _graph({name: array[at] for name, array in arrays.items()}) for at in range(len(arrays["sizes"]))
         ]
         batch = Batch(graphs, self.device)
         scores = self.network(batch)
-        actions = int(self.action_space.n)  # type: ignore[attr-defined]
+        actions = arrays["measurements"].shape[1] + 1
         is_row = np.arange(actions) < batch.counts["measurements"][:, None]
         padding = np.full(is_row.shape, -1e4, dtype=np.float32)
         padding[:, -1] = 0.0  # stopping
         places = torch.from_numpy(np.flatnonzero(is_row)).to(self.device)
         logits = torch.from_numpy(padding.ravel()).to(self.device)
         logits = logits.scatter(0, places, SHARPNESS * (scores.toggles - STOP_SCORE)).view(is_row.shape)
-        distribution = self.action_dist.proba_distribution(action_logits=logits)
+        distribution = MaskableCategoricalDistribution(actions).proba_distribution(action_logits=logits)
         if masks is not None:
             distribution.apply_masking(masks)
         return distribution, scores.gains[:, None]

@@ -1,6 +1,5 @@
-"""Playing a trained policy."""
+"""Playing the policies that toggle rows: the graph network, and a plain one for a single grid."""
 
-import hashlib
 import warnings
 from typing import Any
 
@@ -9,19 +8,18 @@ import torch
 
 from gridplace.envs import GridPlaceEnv
 from gridplace.envs.graph import GraphBuilder
-from gridplace.oracle import FileError, Problem, ProblemError, load_grid
-from gridplace.oracle.toolkit import PathLike, fit_limits
+from gridplace.oracle import Problem, ProblemError, load_grid
+from gridplace.oracle.toolkit import fit_limits
 
 from .network import STOP_SCORE, Batch, GraphNetwork
+from .stored import StoredPolicy
 from .task import Task
 from .threads import threads_for
-from .weights import SHIPPED_POLICY, load_weights
 
 SURE_SCORE = 0.5
 MAX_ROUNDS = 40
 TOGGLES_PER_ROW = 2  # so a mistake can be taken back, once
 NOISE = 1.5  # on the order of the toggles of a random rollout
-MAX_WIDTH, MAX_LAYERS = 512, 16
 
 
 def play_graph(network: GraphNetwork, task: Task, is_random: bool = False) -> None:
@@ -31,11 +29,12 @@ def play_graph(network: GraphNetwork, task: Task, is_random: bool = False) -> No
     """
     evaluator, cells = task.evaluator, task.problem.cells
     task.restart()
+    device = next(network.parameters()).device
     builder, toggles = GraphBuilder(evaluator), np.zeros(len(evaluator.chosen), dtype=int)
     for _ in range(MAX_ROUNDS):
         task.check_time()
-        with torch.inference_mode():
-            scores = network(Batch([builder.build()])).toggles.numpy()
+        with torch.no_grad():
+            scores = network(Batch([builder.build()], device)).toggles.cpu().numpy()
         wanted = np.flatnonzero((scores > STOP_SCORE) & (toggles < TOGGLES_PER_ROW) & evaluator.allowed())
         if not len(wanted):
             break
@@ -57,9 +56,11 @@ def play_plain(policy: Any, task: Task, is_random: bool = False) -> None:
     try:
         while "measurements" not in info:
             task.check_time()
-            with torch.inference_mode(), threads_for():
-                choice = policy.get_distribution(torch.from_numpy(observation)[None], info["action_mask"])
-            logits = choice.distribution.logits[0].numpy()
+            with torch.no_grad(), threads_for():
+                seen = torch.from_numpy(observation)[None].to(policy.device)
+                logits = (
+                    policy.get_distribution(seen, info["action_mask"]).distribution.logits[0].cpu().numpy()
+                )
             action = np.argmax(logits + (task.rng.gumbel(size=len(logits)) if is_random else 0))
             observation, _, _, _, info = env.step(action)
     finally:
@@ -67,35 +68,8 @@ def play_plain(policy: Any, task: Task, is_random: bool = False) -> None:
         task.evaluator.evaluations += env.evaluator.evaluations
 
 
-class PolicyAgent:
-    """A stored policy as an `Agent`."""
-
-    __name__ = "policy"
-
-    def __init__(self, path: PathLike | None, samples: int) -> None:
-        self._path, self._samples = path or SHIPPED_POLICY, samples
-        try:
-            with threads_for():
-                tensors, self.settings = load_weights(self._path, "policy")
-                self._model = self._build()
-                self._model.load_state_dict(tensors)
-        except (KeyError, TypeError, ValueError, RuntimeError) as error:
-            raise FileError(
-                f"{self._path} is damaged: its weights do not fit its settings; train again"
-            ) from error
-        if isinstance(self._model, GraphNetwork):  # load the compiled probes now, outside any time limit
-            play_graph(self._model, Task(Problem(load_grid("four_bus"))))
-
-    @property
-    def digest(self) -> str:
-        """Of the weights that were loaded, whatever the file holds by now."""
-        tensors = self._model.state_dict().values()
-        return hashlib.sha256(b"".join(tensor.numpy().tobytes() for tensor in tensors)).hexdigest()
-
-    def _build(self) -> torch.nn.Module:
-        width, layers = self.settings["width"], self.settings["layers"]
-        if not (0 < width <= MAX_WIDTH and 0 < layers <= MAX_LAYERS):
-            raise ValueError
+class ToggleAgent(StoredPolicy):
+    def _build(self, width: int, layers: int) -> torch.nn.Module:
         if self.settings["network"] == "graph":
             return GraphNetwork(width, layers)
         from .policies import plain_policy
@@ -104,6 +78,10 @@ class PolicyAgent:
         if not 0 < self.settings["arcs"] <= rows:
             raise ValueError
         return plain_policy(rows + self.settings["arcs"] + 1, rows + 1, width, layers)
+
+    def _warm_up(self) -> None:
+        if isinstance(self._model, GraphNetwork):
+            self(Task(Problem(load_grid("four_bus"))))
 
     def __call__(self, task: Task) -> None:
         problem = task.problem

@@ -10,6 +10,8 @@ from gridplace.oracle import Placement, Problem, ProblemError, Result
 from gridplace.oracle.toolkit import PathLike, check_request, conflict_result, import_extra, watcher
 
 from . import baselines
+from .sb3 import as_agent
+from .shipped import FIRST_POLICY, SHIPPED_POLICY
 from .task import Agent, attempt
 
 BASELINES: dict[str, Agent] = {
@@ -18,20 +20,25 @@ BASELINES: dict[str, Agent] = {
     "anneal": baselines.anneal,
     "topology": baselines.topology,
     "secure": baselines.secure,
+    "exchange": baselines.exchange,
 }
+POLICIES = {"policy": SHIPPED_POLICY, "policy-v1": FIRST_POLICY, "policy-v2": SHIPPED_POLICY}
 
 
-def load_policy(path: PathLike | None = None, *, samples: int = 1) -> Agent:
+def load_policy(
+    path: PathLike | None = None, *, samples: int = 1, anneal: bool = False, device: str = "cpu"
+) -> Agent:
     """A trained policy as an agent; by default the one that comes with gridplace.
 
     It plays one deterministic rollout, and `samples` - 1 random ones of which it keeps any that is better.
+    With `anneal`, a policy of `train_on_tracks` goes on to guide an annealing. `device` is torch's.
     """
     if samples < 1:
         raise ProblemError(f"samples is {samples}: give 1 or more")
     require_rl()
-    from .rollout import PolicyAgent
+    from .loading import policy_agent
 
-    return PolicyAgent(path, samples)
+    return policy_agent(path, samples, anneal, device)
 
 
 def require_rl() -> None:
@@ -43,17 +50,18 @@ def require_rl() -> None:
 
 
 def find_agent(name: str) -> Agent:
-    """A baseline, "module:callable", or "policy" or a policy file, with "@16" for the best of 16."""
+    """A baseline, "module:callable", or a policy or its file, which "@16" or "+anneal" may follow."""
     if name in BASELINES:
         return BASELINES[name]
-    source, _, samples = name.rpartition("@") if name.rpartition("@")[2].isdigit() else (name, "", "1")
-    if source == "policy" or source.endswith(".safetensors"):
-        return load_policy(None if source == "policy" else source, samples=int(samples))
+    played = name.removesuffix("+anneal")
+    source, _, samples = played.rpartition("@") if played.rpartition("@")[2].isdigit() else (played, "", "1")
+    if source in POLICIES or source.endswith(".safetensors"):
+        return load_policy(POLICIES.get(source, source), samples=int(samples), anneal=played != name)
     module, _, attribute = name.partition(":")
     if not (attribute.isidentifier() and all(part.isidentifier() for part in module.split("."))):
         raise ProblemError(
-            f"there is no agent {name!r}: choose {', '.join(BASELINES)} or policy, or give a .safetensors "
-            "file or module:callable"
+            f"there is no agent {name!r}: choose {', '.join([*BASELINES, *POLICIES])}, or give a "
+            ".safetensors file or module:callable"
         )
     if os.getcwd() not in sys.path:
         sys.path.append(os.getcwd())
@@ -77,9 +85,9 @@ def solve(
 ) -> Result:
     """Run an agent, or the one of that name. An agent proves nothing, so its bound is the trivial one."""
     check_request(problem, time_limit)
-    agent = find_agent(method) if isinstance(method, str) else method
+    agent = find_agent(method) if isinstance(method, str) else as_agent(method)
     name = method if isinstance(method, str) else getattr(method, "__name__", "agent")
     if refusal := conflict_result(problem, name, time.monotonic()):
         return refusal
     with watcher(problem, progress) as watch:
-        return attempt(agent, name, problem, seed, time_limit, watch, keep)[0]
+        return attempt(agent, name, problem, seed, time_limit, watch, keep)

@@ -12,7 +12,7 @@ from gridplace.oracle import Grid, Problem, ProblemError
 from gridplace.oracle.toolkit import PathLike, import_extra
 
 from .labels import label
-from .settings import TrainingSettings
+from .settings import TrackSettings, TrainingSettings
 from .solving import require_rl
 from .task import Task
 
@@ -35,8 +35,8 @@ class Training:
 
 
 @contextmanager
-def _running(
-    out: PathLike, settings: TrainingSettings, about: dict[str, Any], resume: bool
+def running(
+    out: PathLike, settings: TrainingSettings | TrackSettings, about: dict[str, Any], resume: bool
 ) -> Iterator[tuple["TrainingRun", Training]]:
     if not str(out).endswith(".safetensors"):
         raise ProblemError(f"cannot store a policy as {out}: end the name in .safetensors")
@@ -79,7 +79,7 @@ def train_on_grid(
         "key": problem.key,
         "arcs": len(problem.grid.arcs),
     }
-    with _running(out, settings, about | {"candidates": list(ids)}, resume) as (run, training):
+    with running(out, settings, about | {"candidates": list(ids)}, resume) as (run, training):
         from .ppo import make_ppo, reinforce
         from .rollout import play_plain
 
@@ -114,7 +114,7 @@ def train_on_grids(
     if not len(grids) or not len(validation):
         raise ProblemError("training needs at least one grid to learn from and one to validate on")
     about = {"network": "graph", "grids": len(grids), "validation_grids": len(validation)}
-    with _running(out, settings, about, resume) as (run, training):
+    with running(out, settings, about, resume) as (run, training):
         from .imitation import Demonstration, imitate
         from .ppo import make_ppo, reinforce
         from .rollout import play_graph

@@ -12,25 +12,21 @@ from torch.utils.tensorboard import SummaryWriter
 from gridplace.oracle import FileError
 from gridplace.oracle.toolkit import PathLike, check_writable, make_folder
 
-from .settings import TrainingSettings
 from .weights import load_weights, save_weights
-
-STAGES = ("imitation", "ppo")
 
 
 class TrainingRun:
     """The policy goes to `out`, and the rest to the folder `<out without suffix>-run`.
 
+    Each of the `settings` that ends in `_steps` makes a stage.
     `about` says what is trained; a resumed run must match it, and goes on with its stored settings.
     """
 
-    def __init__(
-        self, out: PathLike, settings: TrainingSettings, about: dict[str, Any], resume: bool
-    ) -> None:
+    def __init__(self, out: PathLike, settings: Any, about: dict[str, Any], resume: bool) -> None:
         self.out, self.settings = Path(out), settings
         self.folder = self.out.with_name(f"{self.out.stem}-run")
         self._checkpoint = self.folder / "checkpoint.safetensors"
-        self.steps = dict.fromkeys(STAGES, 0)
+        self.steps = {name.removesuffix("_steps"): 0 for name in asdict(settings) if name.endswith("_steps")}
         self.scores: dict[str, dict[str, float]] = {}  # per stage, the best and the last validation
         self._resumed: dict[str, torch.Tensor] = {}
         if resume:
@@ -47,9 +43,8 @@ class TrainingRun:
         for name, value in identity.items():
             if stored.get(name) != value:
                 raise FileError(f"{self._checkpoint} differs in {name}: resume with the same command")
-        kept = {
-            name: stored[name] for name in asdict(self.settings) if name in stored and name != "ppo_steps"
-        }
+        last_steps = f"{list(self.steps)[-1]}_steps"
+        kept = {name: stored[name] for name in asdict(self.settings) if name in stored and name != last_steps}
         self.settings = replace(self.settings, **kept)
         self.steps, self.scores = stored["steps"], stored["scores"]
 

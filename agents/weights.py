@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import safetensors.torch
@@ -12,7 +11,6 @@ from gridplace.oracle import FileError
 from gridplace.oracle.toolkit import PathLike, atomic_path, check_document, read_bytes, to_json
 
 FORMAT_VERSION = 1
-SHIPPED_POLICY = Path(__file__).parent / "data" / "policy-v1.safetensors"
 
 
 def save_weights(

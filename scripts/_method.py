@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from ._arguments import add_workers, positive_int, share
+from ._output import announce_compiling
 
 if TYPE_CHECKING:
     from gridplace.oracle import Result
@@ -17,7 +18,18 @@ _OWNERS = {"policy": "policy", "samples": "policy"} | dict.fromkeys(
 
 def add_method(group: argparse._ActionsContainer) -> None:
     add = group.add_argument
-    methods = ["exact", "milp", "greedy", "anneal", "random", "topology", "secure", "policy"]
+    methods = [
+        "exact",
+        "milp",
+        "greedy",
+        "anneal",
+        "random",
+        "topology",
+        "secure",
+        "exchange",
+        "policy",
+        "policy+anneal",
+    ]
     add("--method", choices=methods, help="default: exact; only exact and milp prove anything")
     add_exact(group)
     add("--solver", choices=["highs", "gurobi"], default="highs", help="for the MILP (default highs)")
@@ -41,7 +53,7 @@ def method_name(args: argparse.Namespace) -> str:
 
     method = args.method or ("policy" if args.policy or args.samples else "exact")
     for flag, owner in (_OWNERS | ({"solver": "milp"} if args.solver != "highs" else {})).items():
-        if getattr(args, flag, None) and method != owner:
+        if getattr(args, flag, None) and method.partition("+")[0] != owner:
             raise ProblemError(f"--{flag} goes with --method {owner}, not {method}: drop one of the two")
     return method
 
@@ -53,5 +65,8 @@ def method_and_options(args: argparse.Namespace) -> tuple["str | Callable[..., R
         return method, exact_options(args) if method == "exact" else {"solver": args.solver}
     from gridplace import agents
 
-    agent = agents.load_policy(args.policy, samples=args.samples or 1) if method == "policy" else method
+    announce_compiling([method])
+    agent: Any = method
+    if method.startswith("policy"):
+        agent = agents.load_policy(args.policy, samples=args.samples or 1, anneal=method != "policy")
     return functools.partial(agents.solve, method=agent), {}

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 INTERRUPTED = 130
+_announced: list[bool] = []
 
 
 def print_json(value: Any) -> None:
@@ -65,8 +66,13 @@ def print_ids(title: str, ids: Sequence[str], most_lines: int | None) -> None:
     print("\n".join(lines))
 
 
-def announce_compiling() -> None:
+def announce_compiling(agents: Iterable[str] = ()) -> None:
+    """The agents that exchange arcs have kernels of their own."""
     from gridplace.oracle.kernels.jit import CACHE_FOLDER
 
-    if not any(CACHE_FOLDER.glob("*/*.nbi")):
-        print("gridplace: compiling for this machine, once (about a minute)", file=sys.stderr)
+    exchanges = any(
+        word in name for name in agents for word in ("exchange", "anneal", "policy", ".safetensors")
+    )
+    if not _announced and not any(CACHE_FOLDER.glob("*/annealing.*.nbi" if exchanges else "*/*.nbi")):
+        _announced.append(True)
+        print("gridplace: compiling for this machine, once (a minute or two)", file=sys.stderr)

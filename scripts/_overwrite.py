@@ -195,7 +195,11 @@ CURVE = table_kind("a curve", [*_CURVE, "measurements"])
 LEADERBOARD = either(
     "a leaderboard",
     document_kind("a leaderboard", "leaderboard"),
-    table_kind("a leaderboard", _LEADERS, ["evaluations", "seconds", "infeasible"]),
+    table_kind(
+        "a leaderboard",
+        _LEADERS,
+        ["evaluations", "seconds", "infeasible", "time_limit", "score", "reference"],
+    ),
 )
 MILP = Kind("a MILP", lambda path: bool(re.match(rb"[\\*] phi\(0\) is ", _start(path))))
 POLICY = Kind("a policy", _is_policy)

@@ -12,6 +12,7 @@ from ._output import print_json
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("split", metavar="SPLIT", help="train, validation or test")
+    parser.add_argument("--track", metavar="NAME", help="that split of free, paper, fixed or plan")
     parser.add_argument("--out", metavar="FOLDER", default="runs/labels", help="default: runs/labels")
     parser.add_argument("--limit", type=positive_int, metavar="N", help="only the first N grids")
     parser.add_argument(
@@ -24,9 +25,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from gridplace.agents.labels import label
-    from gridplace.envs.splits import Split
+    from gridplace.envs import Split, Track
 
-    split = Split(args.split)
+    split = Track(args.track, args.split) if args.track else Split(args.split)
     labels = label(
         split if args.limit is None else split[: args.limit],
         args.out,

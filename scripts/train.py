@@ -1,12 +1,14 @@
-"""Train a policy: with MaskablePPO on one GRID or, without GRID, the graph policy for any grid.
+"""Train a policy: with --tracks the one for any problem, or with MaskablePPO one for a single GRID.
 
-The second labels the train split, imitates the oracle and then runs MaskablePPO. The best policy so far
-is always at --out. The checkpoint and the TensorBoard log go to a folder beside it that ends in -run.
+--tracks imitates the oracle and then reinforces the policy's own best attempts. With neither, it trains the
+first graph policy on the train split. The best policy so far is always at --out. The checkpoint and the
+TensorBoard log go to a folder beside it that ends in -run.
 """
 
 import argparse
 import dataclasses
 from pathlib import Path
+from typing import Any
 
 from ._arguments import (
     add_grid,
@@ -19,16 +21,19 @@ from ._arguments import (
 )
 from ._output import INTERRUPTED, announce_compiling, print_json
 from ._overwrite import POLICY, add_force, check_overwrite
+from ._problem import split_ids
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_grid(parser, nargs="?")
     add = parser.add_argument
     add("--out", metavar="FILE", help="default: runs/GRID.safetensors, or runs/policy.safetensors")
-    add("--steps", type=non_negative_int, metavar="N", help="environment steps of PPO")
+    add("--steps", type=non_negative_int, metavar="N", help="of PPO, or with --tracks of practice")
     add("--resume", action="store_true", help="go on from the last checkpoint")
     add("--paper", action="store_true", help="on one grid, use the paper's rules")
     group = parser.add_argument_group("without GRID")
+    text = "train on these tracks (default: free, paper, fixed and plan)"
+    group.add_argument("--tracks", nargs="?", const="", metavar="A,...", help=text)
     group.add_argument(
         "--imitation-steps", type=non_negative_int, metavar="N", help="gradient steps of imitation"
     )
@@ -40,35 +45,55 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_json(parser)
 
 
+def _settings(args: argparse.Namespace) -> Any:
+    from gridplace.agents import TrackSettings, TrainingSettings
+    from gridplace.oracle import ProblemError
+
+    given = {"seed": args.seed, "imitation_steps": args.imitation_steps}
+    defaults: Any = TrainingSettings() if args.grid else TrainingSettings.for_any_grid()
+    if args.tracks is None:
+        given["ppo_steps"] = args.steps
+    else:
+        defaults = TrackSettings.without_oracle() if args.imitation_steps == 0 else TrackSettings()
+        given |= {"practice_steps": args.steps, "labelled": args.limit, "validated": args.limit}
+    settings = dataclasses.replace(
+        defaults, **{name: value for name, value in given.items() if value is not None}
+    )
+    if not any(value for name, value in vars(settings).items() if name.endswith("_steps")):
+        raise ProblemError("there is nothing to train in 0 steps: raise --steps")
+    return settings
+
+
 def run(args: argparse.Namespace) -> int | None:
     from gridplace import agents, oracle
     from gridplace.envs import Split
 
-    if args.grid and (args.limit or args.imitation_steps):
+    on_tracks = args.tracks is not None
+    if args.grid and (args.limit or args.imitation_steps or on_tracks):
         raise oracle.ProblemError(
-            "--limit and --imitation-steps are for the graph policy: leave out GRID, or them"
+            "--tracks, --limit and --imitation-steps are for any grid: leave out GRID, or them"
         )
     if args.paper and not args.grid:
-        raise oracle.ProblemError(
-            "the graph policy trains under the default rules: name a GRID, or drop --paper"
-        )
-    given = {"seed": args.seed, "ppo_steps": args.steps, "imitation_steps": args.imitation_steps}
-    defaults = agents.TrainingSettings() if args.grid else agents.TrainingSettings.for_any_grid()
-    settings = dataclasses.replace(
-        defaults, **{name: value for name, value in given.items() if value is not None}
-    )
-    if not settings.ppo_steps and not settings.imitation_steps:
-        raise oracle.ProblemError("there is nothing to train in 0 steps: raise --steps")
+        raise oracle.ProblemError("--paper is for one grid: name a GRID, or use --tracks paper")
+    settings = _settings(args)
     out = args.out or f"runs/{Path(args.grid or 'policy').stem}.safetensors"
     check_overwrite(out, POLICY, args.force)
+    options: dict[str, Any] = {
+        "labels": args.labels,
+        "workers": worker_count(args),
+        "scheduler": args.scheduler,
+    }
     if args.grid:
         problem = oracle.Problem(oracle.load_grid(args.grid), rules="paper" if args.paper else "default")
         announce_compiling()
         training = agents.train_on_grid(problem, out, settings, resume=args.resume, progress=True)
+    elif on_tracks:
+        announce_compiling(["policy"])
+        options |= {"tracks": split_ids([args.tracks])} if args.tracks else {}
+        training = agents.train_on_tracks(out, settings, resume=args.resume, progress=True, **options)
     else:
         announce_compiling()
         grids, validation = (Split(name)[: args.limit] for name in ("train", "validation"))
-        options = {"labels": args.labels, "workers": worker_count(args), "scheduler": args.scheduler}
         training = agents.train_on_grids(
             grids, validation, out, settings, resume=args.resume, progress=True, **options
         )

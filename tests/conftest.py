@@ -50,6 +50,13 @@ def random_grid():
     return make
 
 
+@pytest.fixture(scope="session")
+def lazy_device():
+    """It computes on the CPU, but like a GPU it refuses NumPy and tensors from elsewhere."""
+    pytest.importorskip("torch._lazy.ts_backend").init()
+    return "lazy"
+
+
 @pytest.fixture
 def cli(capsys):
     """Run the command line in this process; the result has `code`, `out`, `err` and `json()`."""

@@ -8,7 +8,9 @@ from gridplace.oracle import Evaluator, Grid, Problem, load_grid, sensing_matrix
 from gridplace.oracle.sheets import read_inventory
 from gridplace.oracle.toolkit import import_extra, plain_grid
 
-SHEETS = Path(__file__).parents[1] / "data" / "plans"
+from ..shipped import SHIPPED
+
+SHEETS = SHIPPED / "plans"
 
 
 def chained(grid: Grid, copies: int) -> Grid:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from gridplace import oracle
 from gridplace.oracle import Problem, load_grid
 
-from ..solving import load_policy, solve
+from ..solving import find_agent, solve
 from .instances import chained, matpower_grid
 from .rival import earlier_figures
 from .timing import Options, Row, figures, peak_megabytes, seconds_to, traced
@@ -110,7 +110,7 @@ def whole_grid(options: Options) -> Iterator[Row]:
 
 
 def warm_start(options: Options) -> Iterator[Row]:
-    policy = load_policy()
+    policy = find_agent("policy")
     for name in ("case118", "case300"):
         problem = Problem(load_grid(name))
         rollout = solve(replace(problem), policy)

@@ -8,7 +8,6 @@ import time
 import pytest
 
 from gridplace import agents, envs, oracle
-from gridplace.agents.labels import shipped_labels
 
 
 @pytest.fixture
@@ -57,10 +56,11 @@ def test_processes_and_a_dask_cluster_give_the_same_as_this_process(grids, tmp_p
 def test_dask_workers_score_the_files_as_they_are_now(case, tmp_path, scheduler, monkeypatch):
     from distributed import Client
 
-    from gridplace.agents.weights import SHIPPED_POLICY, load_weights, save_weights
+    from gridplace.agents.shipped import FIRST_POLICY
+    from gridplace.agents.weights import load_weights, save_weights
 
     policy, module = tmp_path / "mine.safetensors", tmp_path / "edited_agent.py"
-    tensors, settings = load_weights(SHIPPED_POLICY, "policy")
+    tensors, settings = load_weights(FIRST_POLICY, "policy")
     monkeypatch.syspath_prepend(tmp_path)
     with Client(scheduler, set_as_default=False) as client:
         client.run(os.chdir, tmp_path)
@@ -116,16 +116,6 @@ def test_labelling_resumes_after_a_kill_and_loses_nothing(tmp_path):
     assert stored == {path: os.stat(path).st_mtime_ns for path in stored}
 
 
-def test_shipped_optima_cover_the_test_split_and_their_placements_reach_them():
-    for grid in envs.Split("test"):
-        problem = oracle.Problem(grid)
-        label = shipped_labels()[problem.key]
-        evaluator = oracle.Evaluator(problem, label.measurements)
-        assert evaluator.feasible
-        assert evaluator.robust == label.robust <= label.robust_bound
-        assert (label.status == "optimal") == (label.robust == label.robust_bound)
-
-
 def test_evaluation_reads_shipped_optima_instead_of_solving(case, monkeypatch):
     monkeypatch.setattr("gridplace.agents.labels.solve", None)
     assert agents.evaluate([case("case118")], ["topology"], seeds=[0]).runs[0].optimum == 175
@@ -157,10 +147,98 @@ def test_the_leaderboard_is_stored_and_names_stay_text(case, tmp_path):
     assert agents.Leaderboard.load(tmp_path / "leaderboard.json") == board
     with open(tmp_path / "leaderboard.csv", encoding="utf-8-sig") as file:
         (row,) = csv.DictReader(file)
-    assert (row["agent"], row["optimum"]) == ("'=1+$x$", "5")
+    assert (row["agent"], row["optimum"], "evaluations" in row) == ("'=1+$x$", "5", False)
     assert (tmp_path / "leaderboard.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_first_formats_open(data, case):
-    assert agents.Leaderboard.load(data / "leaderboard_v1.json").rows()[0]["optimum"] == 5
-    assert agents.load_labels(data / "labels_v1")[oracle.Problem(case("four_bus")).key].robust == 5
+    (row, *_) = agents.Leaderboard.load(data / "leaderboard_v1.json").rows()
+    assert (row["optimum"], row["reference"], row["score"]) == (5, 5, row["robust"])
+    label = agents.load_labels(data / "labels_v1")[oracle.Problem(case("four_bus")).key]
+    assert (label.robust, label.score, label.bound) == (5, 5, 5)
+
+
+def test_the_second_formats_open(data):
+    summary = agents.Leaderboard.load(data / "leaderboard_v2.json").summary()
+    assert [(entry["time_limit"], entry["share"]) for entry in summary] == [(5, 1), (10, 1)]
+    (label,) = agents.load_labels(data / "labels_v2").values()
+    assert (label.robust, label.score, label.bound) == (5, 7, 7)
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """A clock that moves only when told to."""
+    now = [1000.0]
+    monkeypatch.setattr(time, "monotonic", lambda: now[0])
+    return now
+
+
+@pytest.mark.parametrize("early_way", ["keep", "propose"])
+@pytest.mark.parametrize("late_way", ["keep", "propose", "return", "leave"])
+def test_what_is_found_after_the_limit_does_not_count(case, placements, clock, early_way, late_way):
+    def hand_in(task, ids, way):
+        if way == "propose":
+            task.propose(ids)
+        elif way != "return":
+            task.evaluator.reset(ids)
+        if way == "keep":
+            task.keep()
+        return ids if way == "return" else None
+
+    def agent(task):
+        hand_in(task, task.problem.sensing.ids, early_way)
+        clock[0] += 2
+        return hand_in(task, placements["case9"]["paper optimum"]["measurements"], late_way)
+
+    board = agents.evaluate([case("case9")], {"slow": agent}, seeds=[0], time_limit=[1, 3], labels=None)
+    assert [(run.time_limit, run.robust, run.seconds) for run in board.runs] == [(1, 3, 2), (3, 12, 2)]
+
+
+def test_an_agent_with_nothing_in_time_scores_nothing(case, clock):
+    def agent(task):
+        clock[0] += 2
+
+    (run,) = agents.evaluate([case("case14")], {"slow": agent}, seeds=[0], time_limit=1).runs
+    assert (run.feasible, run.share) == (False, 0)
+
+
+def test_the_exact_rival_is_held_to_the_limit_too(case, clock):
+    from gridplace.oracle.search.incumbent import Incumbent
+
+    problem = oracle.Problem(case("case9"))
+    best, everything = Incumbent(problem, clock[0] + 1), oracle.Evaluator(problem)
+    best.close_at_deadline(1)
+    best.offer(everything)
+    clock[0] += 2
+    assert best.offer(oracle.Evaluator(problem, agents.solve(problem, "secure").placement))
+    assert best.in_time.all() and not best.chosen.all()
+
+
+def test_an_earlier_proposal_stands_in_for_one_that_breaks_a_rule(case, placements):
+    def agent(task):
+        task.propose(placements["case9"]["paper optimum"]["measurements"])
+        task.propose(["v:1"])
+
+    assert agents.solve(oracle.Problem(case("case9")), agent).robust == 12
+
+
+def test_weighted_arcs_are_scored_by_weight_and_exact_goes_on_from_an_agent(case):
+    problem = oracle.Problem(case("case9"), weights={"4->5": 10})
+    best, greedy = oracle.solve(problem).score, agents.solve(problem, "greedy").score
+    board = agents.evaluate([problem], {"a": "greedy", "b": "greedy+exact"}, seeds=[0])
+    assert [(run.score, run.reference) for run in board.runs] == [(greedy, best), (best, best)]
+    assert greedy < best
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"time_limit": [1, 0]}, "above 0"),
+        ({"time_limit": []}, "at least one"),
+        ({"agents": {"mine": 3}}, "not a int"),
+        ({"problems": envs.Track("plan", "train")}, "too many"),
+    ],
+)
+def test_bad_requests_are_refused_before_any_work(case, options, words):
+    with pytest.raises(oracle.ProblemError, match=words):
+        agents.evaluate(**{"problems": [case("case14")], "agents": ["greedy"]} | options)

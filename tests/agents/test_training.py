@@ -8,7 +8,8 @@ import torch
 
 from gridplace import agents, envs, oracle
 from gridplace.agents.network import Batch, GraphNetwork
-from gridplace.agents.weights import SHIPPED_POLICY, load_weights, save_weights
+from gridplace.agents.shipped import SHIPPED_POLICY
+from gridplace.agents.weights import load_weights, save_weights
 from gridplace.envs.graph import GraphBuilder
 
 TINY = agents.TrainingSettings(
@@ -127,11 +128,9 @@ def graph_ppo(case):
     return make
 
 
-def test_the_policy_has_the_same_gradient_on_another_device(graph_ppo):
-    # torch's lazy device computes on the CPU, but like a GPU it refuses NumPy and tensors from elsewhere.
-    pytest.importorskip("torch._lazy.ts_backend").init()
+def test_the_policy_has_the_same_gradient_on_another_device(graph_ppo, lazy_device):
     found = []
-    for device in ("cpu", "lazy"):
+    for device in ("cpu", lazy_device):
         ppo = graph_ppo(device)
         observation, info = ppo.env.envs[0].reset(seed=0)
         values, log_odds, entropy = ppo.policy.evaluate_actions(
@@ -183,13 +182,9 @@ def test_threads_follow_the_size_of_the_work(case, data, monkeypatch):
         assert seen == {1, 8}
 
 
-def test_the_shipped_policy_nears_the_optimum_on_unseen_grids(case):
-    grids = [case(name) for name in ("case14", "case30", "case39", "case57", "case118")]
-    shares = {
-        entry["agent"]: entry["share"]
-        for entry in agents.evaluate(grids, ["policy", "policy@3"], seeds=[0]).summary()
-    }
-    assert 0.9 <= shares["policy"] <= shares["policy@3"]
+def test_the_first_shipped_policy_plays_as_it_did(case):
+    board = agents.evaluate([case("case14"), case("case57")], ["policy-v1", "policy-v1@2"], seeds=[0])
+    assert [run.robust for run in board.runs] == [19, 19, 73, 73]
 
 
 def test_the_first_formats_open(case, data, tmp_path):

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from gridplace import oracle
+from gridplace import agents, oracle
 
 
 def test_solve_prints_one_json_object_and_audit_reads_its_file(cli, tmp_path):
@@ -137,6 +137,51 @@ def test_train_and_evaluate_with_a_heuristic_of_ones_own(cli, tmp_path, monkeypa
     assert "my_rule.py, line 4" in cli("evaluate", "four_bus", "--agents", "my_rule:broken").err
 
 
+def test_a_track_is_labelled_trained_on_and_scored_at_several_limits(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert (
+        cli("label", "train", "--track", "fixed", "--limit", 2, "--workers", 1, "--json").json()["grids"] == 2
+    )
+    monkeypatch.setattr("gridplace.agents.labels.solve", None)
+    trained = cli(
+        "train",
+        "--tracks",
+        "fixed",
+        "--limit",
+        2,
+        "--imitation-steps",
+        1,
+        "--steps",
+        1,
+        "--workers",
+        1,
+        "--json",
+    ).json()
+    assert trained["steps"] == {"imitation": 1, "practice": 1}
+    words = [
+        "--track",
+        "fixed",
+        "--limit",
+        2,
+        "--agents",
+        "secure",
+        "--policy",
+        trained["policy"],
+        "--out",
+        "board",
+    ]
+    for _ in range(2):  # it may replace its own files
+        run = cli("evaluate", *words, "--time-limit", "20,30")
+        assert run.out.startswith("Best on 2 grids in 30 s"), run.err
+    rows = agents.Leaderboard.load("board/leaderboard.json").rows()
+    assert [(row["grid"], row["time_limit"], row["reference"]) for row in rows[::2]] == [
+        ("case14-0", 20, 14),
+        ("case14-0", 30, 14),
+        ("case30-1", 20, 96),
+        ("case30-1", 30, 96),
+    ]
+
+
 @pytest.mark.parametrize(
     ("words", "advice"),
     [
@@ -156,6 +201,14 @@ def test_train_and_evaluate_with_a_heuristic_of_ones_own(cli, tmp_path, monkeypa
         ("audit four_bus missing.json", "check the path"),
         ("audit four_bus --secure 1->4", "not an arc"),
         ("evaluate four_bus --agents clever", "there is no agent"),
+        ("evaluate --track plans", "there is no track"),
+        ("evaluate --track large --split train", "has no split"),
+        ("evaluate --track plan --split train", "--limit"),
+        ("evaluate case9 --track plan", "its own grids"),
+        ("evaluate --track plan --time-limit 1,soon", "above 0"),
+        ("evaluate four_bus --agents policy-v1+anneal", "cannot guide"),
+        ("train case9 --tracks plan", "leave out GRID"),
+        ("train --tracks large", "has no split"),
         ("train four_bus --out policy.zip", ".safetensors"),
         ("train four_bus --resume", "no checkpoint"),
         ("label everything", "there is no split"),

@@ -103,7 +103,7 @@ def test_evaluate_keeps_the_grids_that_are_done(cli, tmp_path, monkeypatch):
     evaluate, path, kept = agents.evaluate, tmp_path / "leaderboard.json", []
 
     def watched(problems, **options):
-        if problems[0].grid.name == "case5":
+        if problems[0].name == "case5":
             wait_for(path)
             kept.append(agents.Leaderboard.load(path))
         return evaluate(problems, **options)

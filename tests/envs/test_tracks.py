@@ -1,0 +1,88 @@
+import hashlib
+import itertools
+
+import numpy as np
+import pytest
+
+from gridplace import agents, envs, oracle
+
+TRAINED = ("free", "paper", "fixed", "plan")
+
+
+def test_the_splits_share_no_source_grid_even_across_tracks():
+    sources = {
+        split: {name for track in TRAINED for name in envs.Track(track, split).sources}
+        for split in ("train", "validation", "test")
+    }
+    sources["test"] |= set(envs.Track("large").sources)
+    assert all(not one & other for one, other in itertools.combinations(sources.values(), 2))
+    assert not [
+        name for name in sources["train"] | sources["validation"] if "rte" in name or "pegase" in name
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "digest"),
+    [("free", "ab8317da"), ("paper", "41520bcf"), ("fixed", "6699afaf"), ("plan", "835ad9af")],
+)
+def test_training_instances_stay_as_released(name, digest):
+    track = envs.Track(name, "train")
+    keys = [track[index].problem.key for index in (*range(10), -1)]
+    assert hashlib.sha256("".join(keys).encode()).hexdigest()[:8] == digest
+
+
+@pytest.mark.parametrize(
+    ("name", "split", "count"),
+    [
+        *((name, split, None) for name in TRAINED for split in ("validation", "test")),
+        ("large", "test", 3),
+        pytest.param("large", "test", None, marks=pytest.mark.expensive),
+    ],
+)
+def test_every_held_out_instance_has_a_reference_that_its_placement_reaches(name, split, count):
+    instances = envs.Track(name, split)[:count]
+    assert len({each.name for each in instances}) == len(instances)
+    for each in instances:
+        known = agents.reference(each.problem)
+        evaluator = oracle.Evaluator(each.problem, known.measurements)
+        assert (known.grid, evaluator.feasible, evaluator.robust) == (each.name, True, known.robust)
+        assert each.problem.arc_weights @ evaluator.robust_arcs == known.score <= known.bound
+        assert (known.status == "optimal") == (known.score == known.bound)
+    is_feeder = [len(each.problem.grid.pairs) < len(each.problem.grid.buses) for each in instances]
+    assert any(is_feeder) or name == "large"
+
+
+def test_the_references_agree_with_the_separate_implementation(case):
+    found = [
+        agents.reference(oracle.Problem(case(name), rules=rules)).score
+        for name in ("case14", "case30", "case118")
+        for rules in ("paper", "default")
+    ]
+    assert found == [18, 19, 37, 41, 162, 175]
+    assert agents.reference(oracle.Problem(case("case14"), min_measurements=60)) is None
+
+
+def test_fixed_requires_three_tenths_forbids_one_and_weighs_half():
+    problems = [each.problem for each in envs.Track("fixed")]
+    for problem in problems:
+        assert problem.required_rows.mean() == pytest.approx(0.3, abs=0.01)
+        assert problem.available_rows.mean() == pytest.approx(0.9, abs=0.01)
+    assert np.mean([bool(problem.weights) for problem in problems]) == 0.5
+
+
+def test_plans_have_devices_prices_and_a_budget_and_a_quarter_has_gaps():
+    problems = [each.problem for each in envs.Track("plan")]
+    sizes = [len(problem.grid.buses) for problem in problems]
+    assert (min(sizes), max(sizes), sum(size >= 100 for size in sizes)) == (14, 300, 8)
+    for problem in problems:
+        assert 0 < problem.budget < problem.purchases.costs.sum() / 3
+        assert len(set(problem.costs.values())) > 2
+    assert np.mean([oracle.Evaluator(problem, problem.installed).feasible for problem in problems]) == 0.75
+
+
+def test_the_environment_draws_from_a_track_and_starts_feasible():
+    instances = envs.Track("plan", "train")[:8]
+    env = envs.GridPlaceEnvV1(problem=instances)
+    for each in instances:
+        _, info = env.reset(options={"instance": each})
+        assert (info["instance"], info["feasible"]) == (each.name, True)
