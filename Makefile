@@ -29,7 +29,7 @@ install: $(READY)
 
 # Trains the policy that comes with gridplace again.
 policy: $(READY)
-	$(BIN)/gridplace train --tracks --out runs/policy.safetensors
+	$(BIN)/gridplace train --tracks --seed 2 --out runs/policy.safetensors
 
 wheel-check: $(READY)
 	bash .ci/check-wheel $(VENV)

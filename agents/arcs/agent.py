@@ -17,7 +17,7 @@ from .network import ArcNetwork
 from .rollout import Scores, passes, reconsider
 
 ROLLOUT_SHARE = 0.15  # of the time limit; past it no further pass begins if annealing follows
-TRUST = 0.6
+TRUST = 0.45
 
 
 class _Best:
