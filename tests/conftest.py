@@ -1,5 +1,6 @@
 import functools
 import json
+import signal
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -9,6 +10,12 @@ import pytest
 from gridplace import oracle
 from gridplace._main import main
 from gridplace.oracle.network.grid import pi_admittances, plain_grid
+
+
+@pytest.fixture(scope="session", autouse=True)
+def hears_ctrl_c():
+    """A shell starts background jobs with SIGINT ignored."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")
