@@ -1,7 +1,8 @@
 """Heuristics to compare with. Each is an `Agent`."""
 
+import contextlib
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -90,6 +91,25 @@ def open_bench(task: Task) -> Workbench | None:
     return bench
 
 
+@contextlib.contextmanager
+def proposing_gains(task: Task, bench: Workbench) -> Iterator[None]:
+    """So that a time limit in the middle of a first construction keeps the part that is done."""
+    tick, highest = bench.tick, bench.value_within_limit
+
+    def propose_and_tick() -> None:
+        nonlocal highest
+        if (value := bench.value_within_limit) > highest:
+            highest = value
+            task.propose(bench.chosen)
+        tick()
+
+    bench.tick = propose_and_tick
+    try:
+        yield
+    finally:
+        bench.tick = tick
+
+
 def cooling(task: Task, moves: int) -> Callable[[int], float]:
     """The share done: of the time that is left or, without a limit, of so many moves."""
     started, limit = task.seconds, task.time_limit
@@ -109,7 +129,8 @@ def finish(task: Task, bench: Workbench) -> None:
 
 
 def _descend(task: Task, bench: Workbench) -> None:
-    secure_greedily(bench)
+    with proposing_gains(task, bench):
+        secure_greedily(bench)
     if bench.spent <= bench.limit:
         task.propose(bench.chosen)
     moves = DESCENT_MOVES * max(len(bench.robust), FEWEST_ARCS)

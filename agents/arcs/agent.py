@@ -8,7 +8,7 @@ import torch
 from gridplace.oracle import Problem, load_grid
 from gridplace.oracle.toolkit import Workbench, load_exchange_kernels
 
-from ..baselines import ANNEALING, ANNEALING_MOVES, cooling, finish, open_bench
+from ..baselines import ANNEALING, ANNEALING_MOVES, cooling, finish, open_bench, proposing_gains
 from ..stored import StoredPolicy
 from ..task import Agent, Task
 from .features import bus_graph
@@ -64,7 +64,8 @@ class ArcAgent(StoredPolicy):
 
     def _roll_out(self, task: Task, bench: Workbench, steps: Iterator[Scores], best: _Best) -> Scores:
         """Returns the scores of the first pass, which no claim has narrowed."""
-        first = next(steps)
+        with proposing_gains(task, bench):
+            first = next(steps)
         for _ in itertools.chain([first], steps):
             best.note()
             if self.anneals and task.time_limit and task.seconds > ROLLOUT_SHARE * task.time_limit:

@@ -108,3 +108,21 @@ def test_a_stored_policy_scores_as_it_did(data, case):
     scores = assess(agents.load_policy(path)._model, *view(envs.Track("plan")[0].problem))
     expected = load_weights(path, "policy")[1]["scores"]
     assert np.concatenate(scores) == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize(("method", "track"), [("policy", "plan"), ("policy", "paper"), ("exchange", "plan")])
+def test_a_limit_within_the_first_construction_keeps_its_gains(method, track, monkeypatch):
+    problem, secure, calls = envs.Track(track, "validation")[0].problem, Workbench.secure, []
+    agent = agents.load_policy() if method == "policy" else method
+    whole = agents.solve(problem, agent).robust
+
+    def secure_until_time_is_up(bench, arcs):
+        secure(bench, arcs)
+        calls.append(int(bench.robust.sum()))
+        bench.tick()
+        raise TimeoutError
+
+    monkeypatch.setattr(Workbench, "secure", secure_until_time_is_up)
+    result = agents.solve(problem, agent)
+    assert [result.robust] == calls
+    assert result.status == "feasible" and result.robust > 0.7 * whole
