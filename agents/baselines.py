@@ -91,16 +91,26 @@ def open_bench(task: Task) -> Workbench | None:
     return bench
 
 
+class BestOnBench:
+    """`chosen` is the best placement within the limit that `note` has seen. Each new one is proposed."""
+
+    def __init__(self, task: Task, bench: Workbench) -> None:
+        self._task, self._bench = task, bench
+        self.chosen, self._value = bench.chosen.copy(), bench.value_within_limit
+
+    def note(self) -> None:
+        if (value := self._bench.value_within_limit) > self._value:
+            self.chosen, self._value = self._bench.chosen.copy(), value
+            self._task.propose(self.chosen)
+
+
 @contextlib.contextmanager
 def proposing_gains(task: Task, bench: Workbench) -> Iterator[None]:
     """So that a time limit in the middle of a first construction keeps the part that is done."""
-    tick, highest = bench.tick, bench.value_within_limit
+    tick, best = bench.tick, BestOnBench(task, bench)
 
     def propose_and_tick() -> None:
-        nonlocal highest
-        if (value := bench.value_within_limit) > highest:
-            highest = value
-            task.propose(bench.chosen)
+        best.note()
         tick()
 
     bench.tick = propose_and_tick

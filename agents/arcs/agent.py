@@ -8,7 +8,7 @@ import torch
 from gridplace.oracle import Problem, load_grid
 from gridplace.oracle.toolkit import Workbench, load_exchange_kernels
 
-from ..baselines import ANNEALING, ANNEALING_MOVES, cooling, finish, open_bench, proposing_gains
+from ..baselines import ANNEALING, ANNEALING_MOVES, BestOnBench, cooling, finish, open_bench, proposing_gains
 from ..stored import StoredPolicy
 from ..task import Agent, Task
 from .features import bus_graph
@@ -18,17 +18,6 @@ from .rollout import Scores, passes, reconsider
 
 ROLLOUT_SHARE = 0.15  # of the time limit; past it no further pass begins if annealing follows
 TRUST = 0.45
-
-
-class _Best:
-    def __init__(self, task: Task, bench: Workbench) -> None:
-        self._task, self._bench = task, bench
-        self.chosen, self._value = bench.chosen.copy(), bench.value_within_limit
-
-    def note(self) -> None:
-        if self._bench.value_within_limit > self._value:
-            self.chosen, self._value = self._bench.chosen.copy(), self._bench.value
-            self._task.propose(self.chosen)
 
 
 class ArcAgent(StoredPolicy):
@@ -50,7 +39,7 @@ class ArcAgent(StoredPolicy):
         if not (bench := open_bench(task)):
             self.load_stand_in()(task)
             return
-        graph, start, best = bus_graph(bench), bench.chosen.copy(), _Best(task, bench)
+        graph, start, best = bus_graph(bench), bench.chosen.copy(), BestOnBench(task, bench)
         scores = self._roll_out(task, bench, passes(self._model, graph, bench, start), best)
         for sample in task.rng.integers(1, 2**62, self._samples - 1).tolist():
             for _ in passes(self._model, graph, bench, start, sample):
@@ -62,7 +51,7 @@ class ArcAgent(StoredPolicy):
                 task.propose(chosen)
         finish(task, bench)
 
-    def _roll_out(self, task: Task, bench: Workbench, steps: Iterator[Scores], best: _Best) -> Scores:
+    def _roll_out(self, task: Task, bench: Workbench, steps: Iterator[Scores], best: BestOnBench) -> Scores:
         """Returns the scores of the first pass, which no claim has narrowed."""
         with proposing_gains(task, bench):
             first = next(steps)
